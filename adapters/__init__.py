@@ -1,0 +1,1 @@
+"""LRGLS for python-constraint and PySAT. Import the module named after your host."""

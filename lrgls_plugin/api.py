@@ -1,0 +1,34 @@
+"""The public functions."""
+
+import os
+from typing import Any
+
+from lrgls_plugin.formats import wcsp
+from lrgls_plugin.formats.detect import read_draft
+from lrgls_plugin.model.public import Model
+from lrgls_plugin.options import parse_options
+from lrgls_plugin.result import Result
+from lrgls_plugin.search.clock import Clock
+from lrgls_plugin.search.run import run
+
+
+def solve(model: Model, **options: Any) -> Result:
+    """Search for the cheapest assignment. The options are listed in docs/api.md."""
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"solve() takes a Model, not a {type(model).__name__}; "
+            "use read() for a file, and lrgls_adapters for python-constraint or PySAT"
+        )
+    settings = parse_options(options)
+    clock = Clock(settings.time_limit)
+    return run(model._draft.finish(), settings, clock)
+
+
+def read(path: str | os.PathLike[str], format: str | None = None) -> Model:
+    """Read a wcsp, cfn, uai, lg, wcnf or cnf file, compressed or not; "-" is standard input."""
+    return Model._of(read_draft(path, format))
+
+
+def write_wcsp(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write toulbar2's .wcsp format, whose costs are non-negative integers."""
+    wcsp.write(model._draft.finish().observed(), path)

@@ -1,0 +1,1 @@
+"""The `lrgls` command."""

@@ -1,0 +1,21 @@
+"""The errors that bad input can cause."""
+
+
+class ModelError(ValueError):
+    """A variable, constraint, weight or assignment that makes no sense."""
+
+
+class ConstraintError(RuntimeError):
+    """A user's constraint function raised; its exception is `__cause__`."""
+
+
+class FormatError(ValueError):
+    """A file that cannot be read. The message is `file:line: cause`."""
+
+
+class FormatWarning(UserWarning):
+    """A file that can be read, but disagrees with its own header."""
+
+
+def missing_extra(feature: str, extra: str) -> ImportError:
+    return ImportError(f"{feature} needs an extra: pip install 'lrgls-plugin[{extra}]'")

@@ -1,0 +1,47 @@
+"""Choose a reader by a file's extension or, without a known one, by its content."""
+
+import os
+import re
+from collections.abc import Callable
+from functools import partial
+
+from lrgls_plugin.formats.cfn import parse_cfn
+from lrgls_plugin.formats.dimacs import parse_dimacs
+from lrgls_plugin.formats.source import Source, load
+from lrgls_plugin.formats.uai import parse_uai
+from lrgls_plugin.formats.wcsp import parse_wcsp
+from lrgls_plugin.model.draft import Draft
+
+PARSERS: dict[str, Callable[[Source], Draft]] = {
+    "wcsp": parse_wcsp,
+    "cfn": parse_cfn,
+    "uai": parse_uai,
+    "lg": partial(parse_uai, logarithmic=True),
+    "wcnf": parse_dimacs,
+    "cnf": partial(parse_dimacs, weighted=False),
+}
+_EXTENSION = re.compile(r"\.(\w+)\+?(?:\.(?:gz|bz2|xz|lzma))?$")
+_OPENINGS = {
+    "cfn": rb"[\[{]",
+    "uai": rb"(markov|bayes)\s+\d+[ \t]*\n",
+    "wcnf": rb"c\b|p\s+w?cnf|h\s[^\n]*\b0\s|[-+\d.]+([ \t]+-?\d+)*[ \t]+0\s",
+    "wcsp": rb"[^\n]*\S(\s+\d+){4}\s",
+}
+
+
+def read_draft(path: str | os.PathLike[str], format: str | None = None) -> Draft:
+    if format is not None and format not in PARSERS:
+        raise ValueError(f"format must be one of {', '.join(PARSERS)}, not {format!r}")
+    source = load(path)
+    extension = _EXTENSION.search(source.name.lower())
+    if format is None and extension and extension[1] in PARSERS:
+        format = extension[1]
+    return PARSERS[format or _sniff(source)](source)
+
+
+def _sniff(source: Source) -> str:
+    opening = re.sub(rb"(?m)^[ \t]*#.*", b"", source.text[:65536]).lstrip()[:4096].lower() + b"\n"
+    for format, pattern in _OPENINGS.items():
+        if re.match(pattern, opening):
+            return format
+    raise source.error(1, f"cannot tell the format; name it as one of {', '.join(PARSERS)}")

@@ -1,0 +1,1 @@
+"""Search on models with wide constraints: sums, all-different, Python functions."""

@@ -1,0 +1,97 @@
+"""Operations on eight array entries at once.
+
+Table rows are too short for LLVM to vectorise well by itself, so rows are padded to a multiple
+of LANES and the vector instructions are spelled out.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 8
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, array: int, at: int) -> Any:
+    """Of the lanes that start at index args[at] of args[array]."""
+    kind = signature.args[array]
+    view = context.make_array(kind)(context, builder, args[array])
+    index = context.cast(builder, args[at], signature.args[at], types.intp)
+    if context.enable_boundscheck:
+        for end in (index, builder.add(index, index.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, end, view.nitems)
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    return builder.bitcast(builder.gep(view.data, [index]), vector.as_pointer())
+
+
+def _load(builder: Any, address: Any) -> Any:
+    return builder.load(address, align=1)
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
+    empty = ir.VectorType(scalar.type, LANES)(ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@intrinsic
+def add_difference(
+    typing: Any, target: Any, at: Any, source: Any, plus: Any, minus: Any
+) -> tuple[Any, Any]:
+    """target[at:] += source[plus:] - source[minus:]"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place, added, removed = (
+            _address(context, builder, signature, args, *pair) for pair in ((0, 1), (2, 3), (2, 4))
+        )
+        change = builder.sub(_load(builder, added), _load(builder, removed))
+        builder.store(builder.add(_load(builder, place), change), place, align=1)
+        return context.get_dummy_value()
+
+    return types.void(target, at, source, plus, minus), emit
+
+
+@intrinsic
+def at_most(typing: Any, array: Any, at: Any, limit: Any) -> tuple[Any, Any]:
+    """A bit for each lane of array[at:] that is at most `limit`, which must fit the array's type."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = _load(builder, _address(context, builder, signature, args, 0, 1))
+        scalar = context.cast(builder, args[2], signature.args[2], signature.args[0].dtype)
+        mask = builder.icmp_signed("<=", lanes, _spread(builder, scalar))
+        return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(array, at, limit), emit
+
+
+@intrinsic
+def lower_to_sum(
+    typing: Any, target: Any, at: Any, source: Any, start: Any, offset: Any
+) -> tuple[Any, Any]:
+    """target[at:] = minimum(target[at:], source[start:] + offset); floats from integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _address(context, builder, signature, args, 0, 1)
+        current = _load(builder, place)
+        integers = _load(builder, _address(context, builder, signature, args, 2, 3))
+        total = builder.fadd(builder.sitofp(integers, current.type), _spread(builder, args[4]))
+        lower = builder.fcmp_ordered("<", total, current)
+        builder.store(builder.select(lower, total, current), place, align=1)
+        return context.get_dummy_value()
+
+    return types.void(target, at, source, start, types.float64), emit
+
+
+@intrinsic
+def count_bits(typing: Any, mask: Any) -> tuple[Any, Any]:
+    return types.int64(types.int64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest_bit(typing: Any, mask: Any) -> tuple[Any, Any]:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit

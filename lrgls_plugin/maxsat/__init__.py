@@ -1,0 +1,1 @@
+"""Search on models made of clauses."""

@@ -1,0 +1,1 @@
+"""The valued CSP: its builder, its constraints and their from-scratch evaluation."""

@@ -1,0 +1,99 @@
+"""Constraints that come by the thousand, stored and evaluated as arrays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.model.costs import Costs, Exact, exact_sum, ratio
+
+Label = str | int  # a name, or the rank of an unnamed constraint
+
+
+class Price(NamedTuple):
+    """Orders assignments: fewer broken hard constraints first, then lower cost."""
+
+    broken: int
+    cost: Exact
+
+
+class Breach(NamedTuple):
+    name: str
+    scope: Sequence[int]
+    cost: Exact | None  # None for a hard constraint
+
+
+def name_of(label: Label) -> str:
+    return label if isinstance(label, str) else f"constraint {label}"
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """One dense cost table, applied to each row of `scopes`."""
+
+    costs: Costs
+    scopes: np.ndarray  # (constraints, arity)
+    labels: Sequence[Label]
+
+    def price(self, x: np.ndarray) -> Price:
+        if len(self.scopes) == 1:
+            cost = self.costs.at(tuple(x[self.scopes[0]].tolist()))
+            return Price(1, 0) if cost is None else Price(0, cost)
+        entries = tuple(x[self.scopes.T])
+        broken = np.count_nonzero(self.costs.forbidden[entries])
+        total = exact_sum(self.costs.values[entries])
+        return Price(int(broken), ratio(total, self.costs.denominator))
+
+    def breaches(self, x: np.ndarray) -> Iterator[Breach]:
+        entries = tuple(x[self.scopes.T])
+        for row in np.flatnonzero(
+            self.costs.forbidden[entries] | (self.costs.values[entries] != 0)
+        ):
+            scope = self.scopes[row]
+            cost = self.costs.at(tuple(x[scope].tolist()))
+            yield Breach(name_of(self.labels[row]), scope.tolist(), cost)
+
+    def floor(self) -> Exact:
+        return self.costs.span[0] * len(self.scopes)
+
+
+@dataclass(frozen=True, eq=False)
+class Clauses:
+    """Clauses on two-valued variables: literal v + 1 is "v takes its second value", as in DIMACS."""
+
+    literals: np.ndarray
+    starts: np.ndarray  # clause c is literals[starts[c] : starts[c + 1]]
+    weights: Costs  # paid when the clause is false; a forbidden weight makes it hard
+    labels: Sequence[Label]  # of the first clauses; the others go by their rank
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def clause(self, index: int) -> list[int]:
+        return self.literals[self.starts[index] : self.starts[index + 1]].tolist()
+
+    def name(self, index: int) -> str:
+        return name_of(self.labels[index]) if index < len(self.labels) else f"clause {index + 1}"
+
+    def falsified(self, x: np.ndarray) -> np.ndarray:
+        # Negative literals index the table from its end.
+        truth = np.concatenate(([False], x == 1, x[::-1] == 0))
+        true_literals = np.append(truth[self.literals], False)
+        satisfied = np.logical_or.reduceat(true_literals, self.starts)[:-1]
+        return np.flatnonzero(~satisfied | (self.starts[:-1] == self.starts[1:]))
+
+    def price(self, x: np.ndarray) -> Price:
+        falsified = self.falsified(x)
+        broken = np.count_nonzero(self.weights.forbidden[falsified])
+        total = exact_sum(self.weights.values[falsified])
+        return Price(int(broken), ratio(total, self.weights.denominator))
+
+    def breaches(self, x: np.ndarray) -> Iterator[Breach]:
+        for index in self.falsified(x).tolist():
+            scope = [abs(literal) - 1 for literal in self.clause(index)]
+            yield Breach(self.name(index), scope, self.weights.at(index))
+
+    def floor(self) -> Exact:
+        values = self.weights.values
+        return ratio(exact_sum(values[values < 0]), self.weights.denominator)

@@ -1,0 +1,181 @@
+"""Exact costs: from the caller's numbers to integers and fractions, and back."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lrgls_plugin.errors import ModelError
+from lrgls_plugin.limits import MAX_DIGITS
+
+Exact = int | Fraction
+Number = int | float | Decimal | Fraction
+
+_WIDER_LAST = (int, Decimal, Fraction, float)
+_INT64_SAFE = 2**62
+_LARGEST = 10**MAX_DIGITS
+
+
+def exact(number: Any, what: str) -> Exact:
+    """A float counts as the decimal it prints as, so 0.1 + 0.2 costs exactly 0.3."""
+    value: Exact
+    if isinstance(number, numbers.Integral | np.bool_):
+        value = int(number)
+    elif isinstance(number, Fraction):
+        value = number
+    elif isinstance(number, float | np.floating | Decimal) and math.isfinite(number):
+        value = Fraction(Decimal(str(number)))
+    else:
+        raise ModelError(f"{what} must be a finite number, not {number!r}")
+    if abs(value) >= _LARGEST:
+        raise ModelError(f"{what} has more than {MAX_DIGITS} digits")
+    return value.numerator if value.denominator == 1 else value
+
+
+def exact_weight(weight: Any, name: str) -> Exact:
+    value = exact(weight, f"the weight of {name}")
+    if value < 0:
+        raise ModelError(f"the weight of {name} must not be negative, got {weight!r}")
+    return value
+
+
+def number_type(number: Any) -> type:
+    if isinstance(number, float | np.floating):
+        return float
+    return next((kind for kind in (Decimal, Fraction) if isinstance(number, kind)), int)
+
+
+def widest(kinds: Iterable[type]) -> type:
+    """The type in which a sum of numbers of these types is reported."""
+    return max(kinds, key=_WIDER_LAST.index, default=int)
+
+
+def to_number(value: Exact, kind: type) -> Number:
+    if kind is float:
+        return float(value)
+    if kind is Decimal:
+        for places in range(value.denominator.bit_length()):
+            if 10**places % value.denominator == 0:
+                return Decimal(f"{int(value * 10**places)}e-{places}")
+    return int(value) if kind is int and value.denominator == 1 else Fraction(value)
+
+
+def ratio(numerator: int, denominator: int) -> Exact:
+    return numerator if denominator == 1 else Fraction(numerator, denominator)
+
+
+def integer_array(values: Any) -> np.ndarray:
+    """int64 where that is safe, Python integers otherwise."""
+    array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    fits = array.size == 0 or (int(array.min()) > -_INT64_SAFE and int(array.max()) < _INT64_SAFE)
+    return array.astype(np.int64 if fits else object)
+
+
+def exact_sum(values: np.ndarray) -> int:
+    if values.dtype == object or values.size < 64:
+        return sum(values.tolist())
+    return (int((values >> 31).sum()) << 31) + int((values & (2**31 - 1)).sum())
+
+
+def rescale(values: np.ndarray, factor: Exact) -> np.ndarray:
+    """floor(values * factor), without overflow."""
+    if factor == 1 or values.size == 0:
+        return values
+    largest = max(1, abs(int(values.min())), abs(int(values.max())))
+    if max(largest * factor.numerator, factor.denominator) >= _INT64_SAFE:
+        values = values.astype(object)
+    return integer_array(np.asarray(values * factor.numerator // factor.denominator))
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """An array of exact costs, `values / denominator`. Forbidden entries have value 0."""
+
+    values: np.ndarray
+    forbidden: np.ndarray
+    denominator: int = 1
+    kind: type = int
+
+    def at(self, index: Any) -> Exact | None:
+        """None for a forbidden entry."""
+        if self.forbidden.item(index):
+            return None
+        return ratio(self.values.item(index), self.denominator)
+
+    @cached_property
+    def span(self) -> tuple[Exact, Exact]:
+        """The least and the greatest cost that is not forbidden."""
+        allowed = self.values[~self.forbidden] if self.forbids else self.values
+        if allowed.size == 0:
+            return 0, 0
+        least, greatest = int(allowed.min()), int(allowed.max())
+        return ratio(least, self.denominator), ratio(greatest, self.denominator)
+
+    @cached_property
+    def forbids(self) -> bool:
+        return bool(self.forbidden.any())
+
+    @cached_property
+    def fingerprint(self) -> tuple[Any, ...]:
+        """Equal for equal arrays, so that they can be stored once."""
+        values = self.values
+        content = tuple(values.ravel().tolist()) if values.dtype == object else values.tobytes()
+        return values.shape, self.denominator, content, self.forbidden.tobytes()
+
+    def map(self, rearrange: Any) -> "Costs":
+        """The same costs after an indexing or reshaping operation."""
+        values = np.array(rearrange(self.values), dtype=self.values.dtype, order="C")
+        forbidden = np.array(rearrange(self.forbidden), order="C")
+        return Costs(values, forbidden, self.denominator, self.kind)
+
+
+def parse_costs(numbers: Any, what: str) -> Costs:
+    """Copy an array or nested list of numbers; `inf` forbids."""
+    array = numbers if isinstance(numbers, np.ndarray) else np.array(numbers, dtype=object)
+    if array.dtype == object:
+        types = set(map(type, array.ravel().tolist()))
+        if types == {float}:
+            array = array.astype(float)
+        elif not types <= {int, bool}:
+            return _parse_objects(array, what)
+    elif array.dtype.kind not in "biuf":
+        raise ModelError(f"{what} must be numbers, not {array.dtype.name}")
+    if array.dtype.kind == "f":
+        return _parse_floats(array, what)
+    values = integer_array(array)
+    if values.dtype == object:
+        exact(np.abs(values).max(), what)
+    return Costs(values, np.zeros(array.shape, bool))
+
+
+def _parse_objects(array: np.ndarray, what: str) -> Costs:
+    entries = array.ravel().tolist()
+    forbidden = [isinstance(entry, float | Decimal) and entry == math.inf for entry in entries]
+    entries = [0 if banned else entry for entry, banned in zip(entries, forbidden, strict=True)]
+    fractions = [exact(entry, what) for entry in entries]
+    denominator = math.lcm(*{fraction.denominator for fraction in fractions})
+    values = integer_array([int(fraction * denominator) for fraction in fractions])
+    kind = widest(set(map(number_type, entries)))
+    shape = array.shape
+    return Costs(values.reshape(shape), np.array(forbidden, bool).reshape(shape), denominator, kind)
+
+
+def _parse_floats(array: np.ndarray, what: str) -> Costs:
+    forbidden = np.asarray(array == np.inf)
+    finite = np.where(forbidden, 0, array)
+    largest = exact(np.abs(finite).max(initial=0), what)
+    for places in range(10):
+        if largest * 10**places >= 10**15:
+            break
+        scaled = np.rint(finite.astype(float) * 10**places)
+        if np.array_equal((scaled / 10**places).astype(array.dtype), finite):
+            # Whole floats are often there only to make room for `inf`.
+            kind = float if places else int
+            return Costs(np.asarray(scaled).astype(np.int64), forbidden, 10**places, kind)
+    return _parse_objects(array.astype(object), what)

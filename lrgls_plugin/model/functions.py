@@ -1,0 +1,143 @@
+"""Constraints given as Python functions, and what happens when these raise."""
+
+import itertools
+import math
+import operator
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.errors import ConstraintError
+from lrgls_plugin.model.costs import Costs, Exact, exact_weight, number_type, parse_costs, widest
+from lrgls_plugin.model.wide import Wide, condition_costs
+
+# What a sound function raises on values it was not written for.
+UNDEFINED = (ArithmeticError, LookupError, ValueError, TypeError, AttributeError)
+
+
+class Estimate(NamedTuple):
+    """A predicate in floats: lower <= (sum or product of terms) - (sum of targets) <= upper.
+
+    Kernels trust it, except within rounding error of a limit, where they ask the function.
+    """
+
+    is_product: bool
+    terms: tuple[Sequence[float], ...]
+    targets: tuple[Sequence[float], ...]
+    lower: float
+    upper: float
+
+
+@dataclass(eq=False)
+class Observations:
+    """What the calls of one solve have shown."""
+
+    ruled_out: Callable[["Function", Sequence[int]], bool] = lambda function, values: False
+    failure: ConstraintError | None = None  # the first that no other constraint excuses
+    kind: type = int  # of the costs that graded functions returned
+
+    def note_type(self, kind: type) -> None:
+        if kind is not self.kind:
+            self.kind = widest((self.kind, kind))
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Wide):
+    """A predicate with a weight or, if `graded`, a function that returns its own cost.
+
+    A combination on which the function is undefined is forbidden.
+    """
+
+    function: Callable[..., Any]
+    domains: tuple[Sequence[Any], ...]
+    weight: Exact | None = None
+    graded: bool = False
+    estimate: Estimate | None = None
+    seen: Observations | None = field(default=None, repr=False)
+
+    @property
+    def denominator(self) -> int | None:
+        if self.graded:
+            return None
+        return 1 if self.weight is None else self.weight.denominator
+
+    def cost(self, values: Sequence[int]) -> Exact | None:
+        try:
+            answer = self.function(*map(operator.getitem, self.domains, values))
+            if not self.graded:
+                return 0 if answer else self.weight
+        except Exception as error:
+            self._excuse(error, values)
+            return None
+        if isinstance(answer, float) and answer == math.inf:
+            return None
+        if self.seen:
+            self.seen.note_type(number_type(answer))
+        return exact_weight(answer, self.name)
+
+    def tabulate(self, shape: tuple[int, ...], proceed: Callable[[], None] = lambda: None) -> Costs:
+        """At C speed, unless the function raises somewhere. `proceed` may raise to give up."""
+        answers = itertools.starmap(self.function, itertools.product(*self.domains))
+        try:
+            if self.graded:
+                costs = parse_costs(_in_chunks(answers, proceed), self.name)
+            else:
+                truths = bytes(_in_chunks(map(bool, answers), proceed))
+                costs = condition_costs(np.frombuffer(truths, bool), self.weight)
+            if costs.span[0] >= 0 and costs.values.shape == (math.prod(shape),):
+                return costs.map(lambda flat: flat.reshape(shape))
+        except Exception:
+            pass  # `cost` will say where and why
+        singly = _in_chunks(map(self.cost, itertools.product(*map(range, shape))), proceed)
+        costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
+        return replace(costs.map(lambda flat: flat.reshape(shape)), kind=int)
+
+    def _excuse(self, error: Exception, values: Sequence[int]) -> None:
+        seen, undefined = self.seen, isinstance(error, UNDEFINED)
+        if seen and ((undefined and seen.failure) or seen.ruled_out(self, values)):
+            return
+        arguments = tuple(map(operator.getitem, self.domains, values))
+        failure = ConstraintError(
+            f"{self.name} raised {type(error).__name__} on {arguments!r}: {error}"
+        )
+        failure.__cause__ = error
+        if not (seen and undefined):
+            raise failure
+        seen.failure = failure
+
+
+def _in_chunks(items: Iterator[Any], proceed: Callable[[], None]) -> list[Any]:
+    """Chunks grow for as long as they take little time."""
+    collected: list[Any] = []
+    size = 16
+    while True:
+        proceed()
+        before, started = len(collected), time.monotonic()
+        collected += itertools.islice(items, size)
+        if len(collected) < before + size:
+            return collected
+        size *= 4 if time.monotonic() - started < 0.005 else 1
+
+
+@dataclass(frozen=True)
+class Repeating:
+    """Calls a function whose scope names a variable more than once."""
+
+    function: Callable[..., Any]
+    positions: tuple[int, ...]
+
+    def __call__(self, *values: Any) -> Any:
+        return self.function(*[values[position] for position in self.positions])
+
+
+def over_distinct(
+    function: Callable[..., Any], scope: Sequence[int]
+) -> tuple[Callable[..., Any], tuple[int, ...]]:
+    """The same function over a scope without repeats."""
+    distinct = tuple(dict.fromkeys(scope))
+    if len(distinct) == len(scope):
+        return function, distinct
+    return Repeating(function, tuple(map(distinct.index, scope))), distinct

@@ -1,0 +1,210 @@
+"""Constraints of any arity that are never stored as a dense table."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lrgls_plugin.model.blocks import Breach, Clauses, Label, Price, name_of
+from lrgls_plugin.model.costs import Costs, Exact, parse_costs
+
+
+@dataclass(frozen=True, eq=False)
+class Wide(ABC):
+    scope: tuple[int, ...]  # distinct variables
+    label: Label
+
+    @abstractmethod
+    def cost(self, values: Sequence[int]) -> Exact | None:
+        """The cost of these value indices, one per variable of the scope; None if forbidden."""
+
+    @property
+    @abstractmethod
+    def denominator(self) -> int | None:
+        """Every cost is a multiple of its inverse; None where that cannot be known."""
+
+    @property
+    def name(self) -> str:
+        return name_of(self.label)
+
+    def floor(self) -> Exact:
+        return 0
+
+    def price(self, x: np.ndarray) -> Price:
+        cost = self.cost([x.item(variable) for variable in self.scope])
+        return Price(1, 0) if cost is None else Price(0, cost)
+
+    def breaches(self, x: np.ndarray) -> Iterator[Breach]:
+        broken, cost = self.price(x)
+        if broken or cost:
+            yield Breach(self.name, self.scope, None if broken else cost)
+
+    def tabulate(self, shape: tuple[int, ...]) -> Costs:
+        costs = map(self.cost, itertools.product(*map(range, shape)))
+        entries = [math.inf if cost is None else cost for cost in costs]
+        return parse_costs(entries, f"the costs of {self.name}").map(lambda a: a.reshape(shape))
+
+
+@dataclass(frozen=True, eq=False)
+class Condition(Wide):
+    """Costs nothing when it holds, and its weight otherwise."""
+
+    weight: Exact | None  # None makes it hard
+
+    @abstractmethod
+    def holds(self, values: Sequence[int]) -> bool: ...
+
+    @property
+    def denominator(self) -> int:
+        return 1 if self.weight is None else self.weight.denominator
+
+    def floor(self) -> Exact:
+        return min(0, self.weight or 0)
+
+    def cost(self, values: Sequence[int]) -> Exact | None:
+        return 0 if self.holds(values) else self.weight
+
+    def tabulate(self, shape: tuple[int, ...]) -> Costs:
+        return condition_costs(self.truth_table(shape), self.weight)
+
+    def truth_table(self, shape: tuple[int, ...]) -> np.ndarray:
+        truths = map(self.holds, itertools.product(*map(range, shape)))
+        return np.fromiter(truths, bool, math.prod(shape)).reshape(shape)
+
+
+def condition_costs(holds: np.ndarray, weight: Exact | None) -> Costs:
+    if weight is None:
+        return Costs(np.zeros(holds.shape, np.int64), np.asarray(~holds))
+    return parse_costs([weight, 0], "a weight").map(lambda pair: pair[holds.astype(np.intp)])
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Condition):
+    """lower <= sum of terms[i][value of variable i] <= upper, all in integers."""
+
+    terms: tuple[Sequence[int], ...]
+    lower: int
+    upper: int
+
+    def holds(self, values: Sequence[int]) -> bool:
+        total = sum(term[value] for term, value in zip(self.terms, values, strict=True))
+        return self.lower <= total <= self.upper
+
+    def truth_table(self, shape: tuple[int, ...]) -> np.ndarray:
+        dtype = np.int64 if self.magnitude < 2**62 else object
+        total = np.asarray(sum(np.ix_(*(np.array(term, dtype) for term in self.terms))))
+        return np.asarray((self.lower <= total) & (total <= self.upper), bool)
+
+    @property
+    def magnitude(self) -> int:
+        """No partial sum is further than this from zero."""
+        return sum(max(map(abs, term)) for term in self.terms)
+
+
+def linear(
+    label: Label,
+    weight: Exact | None,
+    terms: Sequence[tuple[int, Sequence[Exact]]],
+    lower: Exact | None,
+    upper: Exact | None,
+) -> Linear:
+    """A Linear from (variable, term per value) pairs, which may be fractional or repeat."""
+    merged: dict[int, Sequence[Any]] = {}
+    for variable, term in terms:
+        if variable in merged:
+            term = [a + b for a, b in zip(merged[variable], term, strict=True)]
+        merged[variable] = term
+    scale = math.lcm(*{entry.denominator for term in merged.values() for entry in term})
+    scaled = tuple([int(entry * scale) for entry in term] for term in merged.values())
+    least, greatest = sum(map(min, scaled)), sum(map(max, scaled))
+    low = least if lower is None else min(max(least, math.ceil(lower * scale)), greatest + 1)
+    high = greatest if upper is None else max(min(greatest, math.floor(upper * scale)), least - 1)
+    return Linear(tuple(merged), label, weight, scaled, low, high)
+
+
+def literal_sum(
+    label: Label,
+    literals: Sequence[int],
+    coefficients: Sequence[Exact],
+    lower: Exact | None,
+    upper: Exact | None,
+    weight: Exact | None = None,
+) -> Linear:
+    """A pseudo-Boolean constraint: the coefficients of the true literals are summed."""
+    pairs = zip(literals, coefficients, strict=True)
+    terms = [(abs(literal) - 1, (0, c) if literal > 0 else (c, 0)) for literal, c in pairs]
+    return linear(label, weight, terms, lower, upper)
+
+
+def clauses_as_sums(block: Clauses) -> Iterator[Linear]:
+    for index in range(len(block)):
+        clause, weight = block.clause(index), block.weights.at(index)
+        yield literal_sum(block.name(index), clause, [1] * len(clause), 1, None, weight)
+
+
+@dataclass(frozen=True, eq=False)
+class AllDifferent(Condition):
+    keys: tuple[Sequence[int], ...]  # per variable and value; equal keys clash
+
+    def holds(self, values: Sequence[int]) -> bool:
+        taken = {keys[value] for keys, value in zip(self.keys, values, strict=True)}
+        return len(taken) == len(values)
+
+
+@dataclass(frozen=True, eq=False)
+class AllEqual(Condition):
+    keys: tuple[Sequence[int], ...]
+
+    def holds(self, values: Sequence[int]) -> bool:
+        return len({keys[value] for keys, value in zip(self.keys, values, strict=True)}) <= 1
+
+
+def value_keys(domains: Sequence[Sequence[Any]]) -> tuple[Sequence[int], ...]:
+    """Number the values of several domains so that equal ones get the same key."""
+    numbers: dict[Any, int] = {}
+    return tuple(
+        [numbers.setdefault(value, len(numbers)) for value in domain] for domain in domains
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class ClauseGroup(Condition):
+    """Several clauses under one weight. Literals are as in `Clauses`."""
+
+    clauses: tuple[tuple[int, ...], ...]
+
+    def holds(self, values: Sequence[int]) -> bool:
+        true = {v + 1 if value else -v - 1 for v, value in zip(self.scope, values, strict=True)}
+        return all(not true.isdisjoint(clause) for clause in self.clauses)
+
+
+@dataclass(frozen=True, eq=False)
+class SparseTable(Wide):
+    rows: dict[tuple[int, ...], Exact | None]
+    default: Exact | None
+
+    def cost(self, values: Sequence[int]) -> Exact | None:
+        return self.rows.get(tuple(values), self.default)
+
+    def _finite_costs(self) -> set[Exact]:
+        return {cost for cost in (self.default, *self.rows.values()) if cost is not None}
+
+    @property
+    def denominator(self) -> int:
+        return math.lcm(*(cost.denominator for cost in self._finite_costs()))
+
+    def floor(self) -> Exact:
+        return min(self._finite_costs(), default=0)
+
+    def tabulate(self, shape: tuple[int, ...]) -> Costs:
+        listed = [
+            math.inf if cost is None else cost for cost in (self.default, *self.rows.values())
+        ]
+        source = np.zeros(shape, np.intp)
+        for rank, row in enumerate(self.rows, 1):
+            source[row] = rank
+        return parse_costs(listed, f"the costs of {self.name}").map(lambda costs: costs[source])

@@ -1,0 +1,1 @@
+"""What every technique runs under: the controller, the clock and the sharing of work."""

@@ -1,0 +1,58 @@
+"""What one worker's techniques are given."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.search.controller import Controller
+from lrgls_plugin.search.schedule import slice_after
+
+T = TypeVar("T")
+
+
+class Shared:
+    """Read-only structures, built by the first worker that needs them."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._built: dict[str, Any] = {}
+
+    def get(self, key: str, build: Callable[[], T]) -> T:
+        with self._lock:
+            if key not in self._built:
+                self._built[key] = build()
+            return self._built[key]
+
+
+@dataclass
+class Context:
+    controller: Controller
+    worker: int
+    start: np.ndarray  # the caller's initial values, UNSET where there are none
+    shared: Shared
+    without: frozenset[str]  # techniques switched off, for tests and ablations
+    work: int = 0
+    random: np.random.Generator = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.random = np.random.default_rng([self.controller.options.seed % 2**64, self.worker])
+
+    @property
+    def vcsp(self) -> Vcsp:
+        return self.controller.vcsp
+
+    @property
+    def slice(self) -> int:
+        """The work that a technique's next step should do."""
+        return slice_after(self.work)
+
+    def kernel_random(self) -> np.ndarray:
+        """The state of a new generator for `kernels.random`."""
+        return self.random.integers(1, 2**63, 1, dtype=np.uint64)
+
+    def proceed(self) -> None:
+        self.controller.clock.proceed()

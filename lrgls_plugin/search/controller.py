@@ -1,0 +1,166 @@
+"""The one owner of the incumbent, the bound, stopping and callbacks."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.model.blocks import Price
+from lrgls_plugin.model.costs import Exact, exact
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.options import Options
+from lrgls_plugin.result import Progress, Result, Status
+from lrgls_plugin.search.clock import Clock
+from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND, SECOND
+
+log = logging.getLogger("lrgls")
+
+
+class Incumbent(NamedTuple):
+    x: np.ndarray
+    price: Price
+    version: int
+    source: object  # so that a technique can tell its own
+
+
+class Controller:
+    """Every assignment is priced by the model itself before it counts. Safe to share."""
+
+    def __init__(self, vcsp: Vcsp, options: Options, clock: Clock) -> None:
+        self.vcsp, self.options, self.clock = vcsp, options, clock
+        self.incumbent: Incumbent | None = None
+        self.bound: Exact = vcsp.floor()
+        self.infeasible = False
+        self.work = 0
+        self.history: list[Progress] = []
+        self.stagnates = options.time_limit is None and options.method == "auto"
+        self._target = None
+        if options.target_cost is not None:
+            self._target = vcsp.sign * exact(options.target_cost, "target_cost")
+        self._lock = threading.RLock()
+        self._proposals: dict[object, Callable[[], np.ndarray]] = {}
+        self._checked_at = self._improved_at = 0
+        self._check_work = _check_work(vcsp)
+        self._settle()
+
+    @property
+    def cost(self) -> Exact | None:
+        """Of the incumbent, if it is feasible."""
+        best = self.incumbent
+        return None if best is None or best.price.broken else best.price.cost
+
+    def offer(self, x: np.ndarray, source: object = None) -> bool:
+        """Check an assignment now; true if it is the best so far."""
+        x = x.astype(np.int32)
+        price = self.vcsp.price(x)
+        with self._lock:
+            best = self.incumbent
+            if best is not None and price >= best.price:
+                return False
+            self.incumbent = Incumbent(x, price, best.version + 1 if best else 1, source)
+            self._improved_at = self.work
+            self._settle()
+            if not price.broken:
+                self._record()
+                callback = self.options.on_improvement
+                if callback and callback(self.result(final=False)):
+                    self.clock.stop("callback")
+            return True
+
+    def propose(self, source: object, assignment: Callable[[], np.ndarray]) -> None:
+        """Offer an assignment soon, unless the same source has a newer one by then."""
+        with self._lock:
+            self._proposals[source] = assignment
+
+    def check_proposals(self) -> None:
+        with self._lock:
+            proposals, self._proposals = self._proposals, {}
+            self._checked_at = self.work
+        for source, assignment in proposals.items():
+            self.offer(assignment(), source)
+
+    def raise_bound(self, bound: Exact) -> None:
+        """The caller has proved that no feasible assignment costs less."""
+        with self._lock:
+            if self.vcsp.denominator:
+                steps = math.ceil((bound - self.vcsp.constant) * self.vcsp.denominator)
+                bound = self.vcsp.constant + Fraction(steps, self.vcsp.denominator)
+            if bound > self.bound:
+                self.bound = bound
+                self._settle()
+                self._record()
+
+    def prove_infeasible(self) -> None:
+        self.infeasible = True
+        self._settle()
+
+    def spend(self, work: int) -> None:
+        """Account for a slice of search."""
+        with self._lock:
+            self.work += work
+        # Checks take at most a fifth of the time, and the first answer never waits.
+        due = self.incumbent is None or self.work - self._checked_at >= 4 * self._check_work
+        stagnant = self.stagnates and self.work - self._improved_at > self._patience()
+        if self._proposals and (due or stagnant):
+            self.check_proposals()
+        elif stagnant:
+            self.clock.stop("stagnation")
+
+    def result(self, final: bool = True) -> Result:
+        assert self.incumbent is not None
+        if self.cost is not None:
+            status = Status.OPTIMAL if self.cost <= self.bound else Status.FEASIBLE
+        else:
+            status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
+        now = self.progress()
+        return Result(
+            status=status,
+            cost=now.cost,
+            bound=now.bound,
+            maximize=self.vcsp.sign < 0,
+            seconds=now.seconds,
+            stopped_by=self.clock.reason if final else None,
+            history=list(self.history),
+            _assignment=partial(self.vcsp.decode, self.incumbent.x),
+            _violations=partial(self.vcsp.violations, self.incumbent.x),
+        )
+
+    def progress(self) -> Progress:
+        cost, number = self.cost, self.vcsp.number
+        bound = None if self.infeasible else number(self.bound)
+        return Progress(self.clock.elapsed(), None if cost is None else number(cost), bound)
+
+    def _patience(self) -> int:
+        """Work without a better assignment after which a search with no time limit ends."""
+        patience = min(12 * MILLISECOND + 12 * MICROSECOND * self.vcsp.size, 20 * SECOND)
+        patience += 100 * self._check_work if self.vcsp.wide else 0
+        if self.cost is None:  # coming back empty-handed is worse than taking a while
+            patience = min(max(5 * patience, 5 * SECOND), 40 * SECOND)
+        return max(patience, self._improved_at)
+
+    def _settle(self) -> None:
+        if self.vcsp.limit is not None and self.bound >= self.vcsp.limit:
+            self.infeasible = True
+        cost = self.cost
+        if self.infeasible or (cost is not None and cost <= self.bound):
+            self.clock.stop("proof")
+        elif cost is not None and self._target is not None and cost <= self._target:
+            self.clock.stop("target_cost")
+
+    def _record(self) -> None:
+        self.history.append(self.progress())
+        log.info("%.3f s: cost %s, bound %s", *self.history[-1])
+
+
+def _check_work(vcsp: Vcsp) -> int:
+    """About what pricing an assignment takes."""
+    return (
+        sum(3 * MICROSECOND + 10 * block.scopes.size for block in vcsp.tables)
+        + sum(30 * MICROSECOND + 12 * len(block.literals) for block in vcsp.clauses)
+        + sum(2 * MICROSECOND + 200 * len(constraint.scope) for constraint in vcsp.wide)
+    )

@@ -1,0 +1,61 @@
+"""Share work between techniques by the progress each has made.
+
+A technique is a generator. Each step does a bounded slice of search and yields the work it
+did, counted in operations and scaled to about a nanosecond each. Nothing here reads the time,
+so a seed always gives the same sequence of slices.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+Steps = Iterator[int]
+
+MICROSECOND = 1_000
+MILLISECOND = 1_000_000
+SECOND = 1_000_000_000
+_STEP_OVERHEAD = 30 * MICROSECOND
+_REWARD = 5.0  # extra shares for a technique that has just made progress
+
+
+@dataclass
+class Technique:
+    name: str
+    steps: Steps
+    share: float | Callable[[], float] = 1.0  # a share of 0 pauses it
+    start: int = 0  # work done by the others before its first step
+    _turn: float = 0.0
+    _last_progress: int = 0
+
+
+def slice_after(work: int) -> int:
+    """Short slices at first, for easy models; longer ones later, to keep Python out of the way."""
+    return min(max(work // 24, 200 * MICROSECOND), 8 * MILLISECOND)
+
+
+def share_work(
+    techniques: Iterable[Technique], progress: Callable[[], object], without: frozenset[str]
+) -> Steps:
+    """Stride scheduling (Waldspurger and Weihl). `progress()` changes when a step was useful."""
+    active = [technique for technique in techniques if technique.name not in without]
+    total, now = 0, 0.0
+    while active:
+        shares = [(t, t.share() if callable(t.share) else t.share) for t in active]
+        ready = [(t, share) for t, share in shares if share > 0 and t.start <= total]
+        ready = ready or [(t, share) for t, share in shares if share > 0]
+        if not ready:
+            return
+        technique, share = min(ready, key=lambda pair: pair[0]._turn)
+        now = max(now, technique._turn)
+        before = progress()
+        work = next(technique.steps, None)
+        if work is None:
+            active = [other for other in active if other is not technique]
+            continue
+        work += _STEP_OVERHEAD
+        total += work
+        if progress() != before:
+            technique._last_progress = total
+        reward = _REWARD * math.sqrt(technique._last_progress / total)
+        technique._turn = now + work / (share * (1 + reward))
+        yield work
