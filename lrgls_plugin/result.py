@@ -6,6 +6,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lrgls_plugin.model.costs import Number
 
 
@@ -32,6 +34,14 @@ class Progress(NamedTuple):
     cost: Number | None
     bound: Number | None
 
+    @property
+    def gap(self) -> float | None:
+        """Between cost and bound, as a part of the larger."""
+        if self.cost is None or self.bound is None:
+            return None
+        cost, bound = float(self.cost), float(self.bound)
+        return abs(cost - bound) / (max(abs(cost), abs(bound)) or 1)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
@@ -44,6 +54,7 @@ class Result:
     seconds: float
     stopped_by: str | None  # None while the search runs
     history: list[Progress] = field(repr=False)
+    _indices: np.ndarray = field(repr=False)
     # Built on first use: on a large model, either takes longer than a slice of search.
     _assignment: Callable[[], dict[Hashable, Any]] = field(repr=False)
     _violations: Callable[[], list[Violation]] = field(repr=False)
@@ -66,6 +77,11 @@ class Result:
     def lower_bound(self) -> Number | None:
         """The optimum is at least this."""
         return self.cost if self.maximize else self.bound
+
+    @property
+    def gap(self) -> float | None:
+        """How far from optimal the cost can be, as a part of it."""
+        return Progress(self.seconds, self.cost, self.bound).gap
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the model, whose functions may not pickle."""

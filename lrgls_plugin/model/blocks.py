@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,15 @@ def name_of(label: Label) -> str:
     return label if isinstance(label, str) else f"constraint {label}"
 
 
+def _costliest(costs: Costs, entries: Any, most: int | None) -> np.ndarray:
+    """Which of these entries are forbidden or cost something: all, or the `most` worst."""
+    forbidden, values = costs.forbidden[entries], costs.values[entries]
+    rows = np.flatnonzero(forbidden | (values != 0))
+    if most is not None and len(rows) > most:
+        rows = rows[np.lexsort((-values[rows].astype(float), ~forbidden[rows]))[:most]]
+    return rows
+
+
 @dataclass(frozen=True, eq=False)
 class Tables:
     """One dense cost table, applied to each row of `scopes`."""
@@ -45,11 +54,8 @@ class Tables:
         total = exact_sum(self.costs.values[entries])
         return Price(int(broken), ratio(total, self.costs.denominator))
 
-    def breaches(self, x: np.ndarray) -> Iterator[Breach]:
-        entries = tuple(x[self.scopes.T])
-        for row in np.flatnonzero(
-            self.costs.forbidden[entries] | (self.costs.values[entries] != 0)
-        ):
+    def breaches(self, x: np.ndarray, most: int | None) -> Iterator[Breach]:
+        for row in _costliest(self.costs, tuple(x[self.scopes.T]), most):
             scope = self.scopes[row]
             cost = self.costs.at(tuple(x[scope].tolist()))
             yield Breach(name_of(self.labels[row]), scope.tolist(), cost)
@@ -65,7 +71,9 @@ class Clauses:
     literals: np.ndarray
     starts: np.ndarray  # clause c is literals[starts[c] : starts[c + 1]]
     weights: Costs  # paid when the clause is false; a forbidden weight makes it hard
-    labels: Sequence[Label]  # of the first clauses; the others go by their rank
+    labels: Sequence[Label] = ()  # if empty, clauses go by `noun` and a number from `first`
+    noun: str = "clause"
+    first: int = 1
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -74,7 +82,7 @@ class Clauses:
         return self.literals[self.starts[index] : self.starts[index + 1]].tolist()
 
     def name(self, index: int) -> str:
-        return name_of(self.labels[index]) if index < len(self.labels) else f"clause {index + 1}"
+        return name_of(self.labels[index]) if self.labels else f"{self.noun} {self.first + index}"
 
     def falsified(self, x: np.ndarray) -> np.ndarray:
         # Negative literals index the table from its end.
@@ -89,8 +97,9 @@ class Clauses:
         total = exact_sum(self.weights.values[falsified])
         return Price(int(broken), ratio(total, self.weights.denominator))
 
-    def breaches(self, x: np.ndarray) -> Iterator[Breach]:
-        for index in self.falsified(x).tolist():
+    def breaches(self, x: np.ndarray, most: int | None) -> Iterator[Breach]:
+        falsified = self.falsified(x)
+        for index in falsified[_costliest(self.weights, falsified, most)].tolist():
             scope = [abs(literal) - 1 for literal in self.clause(index)]
             yield Breach(self.name(index), scope, self.weights.at(index))
 

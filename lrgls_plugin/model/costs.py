@@ -142,16 +142,26 @@ def parse_costs(numbers: Any, what: str) -> Costs:
         types = set(map(type, array.ravel().tolist()))
         if types == {float}:
             array = array.astype(float)
+        elif types == {int, float} and (banned := array == math.inf).sum() == _floats_in(array):
+            values = integer_array(np.where(banned, 0, array))
+            return Costs(_within_range(values, what), banned)
         elif not types <= {int, bool}:
             return _parse_objects(array, what)
     elif array.dtype.kind not in "biuf":
         raise ModelError(f"{what} must be numbers, not {array.dtype.name}")
     if array.dtype.kind == "f":
         return _parse_floats(array, what)
-    values = integer_array(array)
+    return Costs(_within_range(integer_array(array), what), np.zeros(array.shape, bool))
+
+
+def _floats_in(array: np.ndarray) -> int:
+    return list(map(type, array.ravel().tolist())).count(float)
+
+
+def _within_range(values: np.ndarray, what: str) -> np.ndarray:
     if values.dtype == object:
         exact(np.abs(values).max(), what)
-    return Costs(values, np.zeros(array.shape, bool))
+    return values
 
 
 def _parse_objects(array: np.ndarray, what: str) -> Costs:

@@ -47,9 +47,9 @@ class Vcsp:
             cost += price.cost
         return Price(broken or int(self.limit is not None and cost >= self.limit), cost)
 
-    def violations(self, x: np.ndarray) -> list[Violation]:
+    def violations(self, x: np.ndarray, most: int | None = None) -> list[Violation]:
         """Hard ones first, then the costliest."""
-        breaches = [b for constraint in self.constraints() for b in constraint.breaches(x)]
+        breaches = [b for constraint in self.constraints() for b in constraint.breaches(x, most)]
         breaches.sort(key=lambda breach: (breach.cost is not None, -(breach.cost or 0)))
         if self.limit is not None and (not breaches or breaches[0].cost is not None):
             if self.price(x).broken:
@@ -62,7 +62,7 @@ class Vcsp:
                 tuple([self.domains[v][chosen[v]] for v in scope]),
                 None if cost is None else self.number(cost),
             )
-            for name, scope, cost in breaches
+            for name, scope, cost in breaches[:most]
         ]
 
     def floor(self) -> Exact:

@@ -38,7 +38,7 @@ class Wide(ABC):
         cost = self.cost([x.item(variable) for variable in self.scope])
         return Price(1, 0) if cost is None else Price(0, cost)
 
-    def breaches(self, x: np.ndarray) -> Iterator[Breach]:
+    def breaches(self, x: np.ndarray, most: int | None) -> Iterator[Breach]:
         broken, cost = self.price(x)
         if broken or cost:
             yield Breach(self.name, self.scope, None if broken else cost)

@@ -1,6 +1,5 @@
 """What the techniques on one network share."""
 
-from collections import defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from lrgls_plugin.network.crossover import cross
 from lrgls_plugin.network.factors import Factors
 from lrgls_plugin.network.moves import descend, state_at
 from lrgls_plugin.search.context import Context
+from lrgls_plugin.search.schedule import TrackRecord
 
 
 class Temperatures(NamedTuple):
@@ -31,7 +31,7 @@ class Board:
         self.value_bounds: np.ndarray | None = None  # per value: least cost of taking it
         self._queue = np.zeros((len(x), 2), np.int32)
         self._old = np.zeros(len(x), np.int32)
-        self._recent: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=6))
+        self.record = TrackRecord()
         self.temperatures = self.measure_temperatures()
 
     @property
@@ -47,17 +47,8 @@ class Board:
     def cross(self, state: State, donor: np.ndarray) -> int:
         return cross(self.net, state, donor, self._queue, self._old)
 
-    def note(self, technique: str, cost: int) -> None:
-        """Record a cost that a technique reached by itself."""
-        self._recent[technique].append(cost)
-
     def promise(self, technique: str) -> float:
-        """1 for the technique whose recent costs come closest to the best, less for the others."""
-        if technique not in self._recent:
-            return 1.0
-        base = self.cost - 8 * self.temperatures.cold
-        gaps = {name: max(min(costs) - base, 1) for name, costs in self._recent.items()}
-        return max(min(gaps.values()) / gaps[technique], 0.1)
+        return self.record.promise(technique, self.cost - 8 * self.temperatures.cold)
 
     def measure_temperatures(self) -> Temperatures:
         """From what it costs to leave the best assignment, which is the model's own scale."""

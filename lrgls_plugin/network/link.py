@@ -22,12 +22,10 @@ class Link:
 
     def start(self, reduction: Reduction, default: np.ndarray | None = None) -> np.ndarray:
         """The incumbent, or else the caller's initial values filled up with the default ones."""
-        outside = self.news()
-        if outside is None:
-            given = self.from_model(self.context.start)
-            default = self.factors.cheapest_values() if default is None else default
-            outside = np.where(given == UNSET, default, given)
-        return reduction.project(outside)
+        given = self.news()
+        given = self.from_model(self.context.start) if given is None else given
+        default = self.factors.cheapest_values() if default is None else default
+        return reduction.project(np.where(given == UNSET, default, given))
 
     def news(self) -> np.ndarray | None:
         """The controller's incumbent, if it is new to us."""
@@ -38,8 +36,7 @@ class Link:
         return self.from_model(incumbent.x)
 
     def propose(self, reduction: Reduction, x: np.ndarray) -> None:
-        kept = x.copy()
-        self.context.controller.propose(self, lambda: self.to_model(reduction.lift(kept)))
+        self.context.controller.propose(self, x, lambda kept: self.to_model(reduction.lift(kept)))
 
     def prove(self, bound: int) -> None:
         if bound >= self.factors.top:

@@ -32,7 +32,7 @@ def restarts(board: Board, builders: dict[str, Builder], polish: Callable[[State
         )
         cost = int(state.cost[0])
         if name != "reheating":  # it starts from the best, so its cost says nothing
-            board.note(name, cost)
+            board.record.note(name, cost)
         yield board.offer(state.x, cost)
         board.temperatures = board.measure_temperatures()
         share = (0.5 if name == "reheating" else board.promise(name)) * (

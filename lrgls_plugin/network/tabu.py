@@ -60,8 +60,9 @@ def run_until_idle(
         tabu.counters[2] = 2**62
         work = walk(board.context.slice)
         cost = int(tabu.counters[2])
-        if record < 2**62:  # the first slice may only repeat its start
-            board.note(name, cost)
+        comparable = cost < board.net.top or board.cost >= board.net.top
+        if comparable and record < 2**62:  # the first slice may only repeat its start
+            board.record.note(name, cost)
         if cost <= record:
             work += board.offer(tabu.best, cost)
         idle = 0 if cost < record else idle + work

@@ -19,6 +19,7 @@ from lrgls_plugin.search.clock import Clock
 from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND, SECOND
 
 log = logging.getLogger("lrgls")
+Decoder = Callable[[np.ndarray], np.ndarray]
 
 
 class Incumbent(NamedTuple):
@@ -43,7 +44,7 @@ class Controller:
         if options.target_cost is not None:
             self._target = vcsp.sign * exact(options.target_cost, "target_cost")
         self._lock = threading.RLock()
-        self._proposals: dict[object, Callable[[], np.ndarray]] = {}
+        self._proposals: dict[object, tuple[np.ndarray, Decoder]] = {}
         self._checked_at = self._improved_at = 0
         self._check_work = _check_work(vcsp)
         self._settle()
@@ -54,6 +55,10 @@ class Controller:
         best = self.incumbent
         return None if best is None or best.price.broken else best.price.cost
 
+    @property
+    def version(self) -> int:
+        return self.incumbent.version if self.incumbent else 0
+
     def offer(self, x: np.ndarray, source: object = None) -> bool:
         """Check an assignment now; true if it is the best so far."""
         x = x.astype(np.int32)
@@ -62,7 +67,7 @@ class Controller:
             best = self.incumbent
             if best is not None and price >= best.price:
                 return False
-            self.incumbent = Incumbent(x, price, best.version + 1 if best else 1, source)
+            self.incumbent = Incumbent(x, price, self.version + 1, source)
             self._improved_at = self.work
             self._settle()
             if not price.broken:
@@ -72,17 +77,17 @@ class Controller:
                     self.clock.stop("callback")
             return True
 
-    def propose(self, source: object, assignment: Callable[[], np.ndarray]) -> None:
-        """Offer an assignment soon, unless the same source has a newer one by then."""
+    def propose(self, source: object, x: np.ndarray, decode: Decoder = lambda x: x) -> None:
+        """Offer `decode(x)` soon, unless the same source has a newer x by then."""
         with self._lock:
-            self._proposals[source] = assignment
+            self._proposals[source] = x.copy(), decode
 
     def check_proposals(self) -> None:
         with self._lock:
             proposals, self._proposals = self._proposals, {}
             self._checked_at = self.work
-        for source, assignment in proposals.items():
-            self.offer(assignment(), source)
+        for source, (x, decode) in proposals.items():
+            self.offer(decode(x), source)
 
     def raise_bound(self, bound: Exact) -> None:
         """The caller has proved that no feasible assignment costs less."""
@@ -94,6 +99,13 @@ class Controller:
                 self.bound = bound
                 self._settle()
                 self._record()
+
+    def prove_nothing_better(self) -> None:
+        """The caller has offered every assignment that could beat the incumbent."""
+        if self.cost is None:
+            self.prove_infeasible()
+        else:
+            self.raise_bound(self.cost)
 
     def prove_infeasible(self) -> None:
         self.infeasible = True
@@ -126,6 +138,7 @@ class Controller:
             seconds=now.seconds,
             stopped_by=self.clock.reason if final else None,
             history=list(self.history),
+            _indices=self.incumbent.x,
             _assignment=partial(self.vcsp.decode, self.incumbent.x),
             _violations=partial(self.vcsp.violations, self.incumbent.x),
         )

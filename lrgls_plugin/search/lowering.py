@@ -3,42 +3,67 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.model.costs import Costs
+from lrgls_plugin.model.costs import Costs, parse_costs
 from lrgls_plugin.model.draft import Draft, draft_over
 from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.tracing import as_linear
 from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import AllDifferent, Wide, clauses_as_sums, condition_costs
+from lrgls_plugin.model.wide import AllDifferent, Linear, Wide, clauses_as_sums, condition_costs
 
 _CALLS = 1_500_000  # to Python functions, over the whole model
 _CALLS_PER_USE = 20_000  # for a function of three variables or more
 _MAX_TABLE = 1_100_000
 _MAX_WIDE_TABLE = 4096  # for constraints that are native as they are
+_TINY_BITS = 17  # a model with so few assignments is solved outright as tables
 _MAX_DIFFERENCES = 2_000_000  # pairs times values
 
 
-def lower(vcsp: Vcsp, proceed: Callable[[], None]) -> Vcsp:
-    """An equivalent model. Sums and all-different become tables only if then everything is one."""
+def tabulate_functions(vcsp: Vcsp, proceed: Callable[[], None]) -> Vcsp:
+    """An equivalent model with no block of clauses, and no constraint without variables."""
     if not vcsp.wide and not vcsp.clauses:
         return vcsp
-    draft = draft_over(vcsp)
-    wide = [*vcsp.wide, *(c for block in vcsp.clauses for c in clauses_as_sums(block))]
-    wide = _tabulate_functions(draft, vcsp, wide, proceed)
-    if all(_fits_tables(vcsp, constraint) for constraint in wide):
-        for constraint in wide:
-            proceed()
-            _add_as_tables(draft, vcsp, constraint)
-        wide = []
+    draft, wide = draft_over(vcsp), []
+    for constraint in itertools.chain(vcsp.wide, *map(clauses_as_sums, vcsp.clauses)):
+        proceed()
+        if constraint.scope:
+            wide += _traced(vcsp, constraint)
+        else:
+            cost = constraint.cost(())
+            entries = [math.inf if cost is None else cost] * len(vcsp.domains[0])
+            draft.add_table([0], parse_costs(entries, constraint.name), constraint.label)
+    wide = _tabulate_cheap(draft, vcsp, wide, proceed)
     return replace(vcsp, tables=[*vcsp.tables, *draft.finish().tables], clauses=(), wide=wide)
 
 
-def _tabulate_functions(
+def _traced(vcsp: Vcsp, constraint: Wide) -> Sequence[Wide]:
+    """A sum knows how far it is from holding; a function, and a table made of it, do not."""
+    wide = len(constraint.scope) > 2 and math.prod(vcsp.shape(constraint.scope)) > _MAX_WIDE_TABLE
+    sums = as_linear(constraint) if wide and isinstance(constraint, Function) else None
+    return [constraint] if sums is None else sums
+
+
+def as_tables(vcsp: Vcsp, proceed: Callable[[], None]) -> Vcsp | None:
+    """An equivalent model of tables alone, if they are all small."""
+    if not vcsp.wide:
+        return vcsp
+    tiny = np.log2(vcsp.sizes).sum() <= _TINY_BITS
+    if not all(_fits_tables(vcsp, constraint, tiny) for constraint in vcsp.wide):
+        return None
+    draft = draft_over(vcsp)
+    for constraint in vcsp.wide:
+        proceed()
+        _add_as_tables(draft, vcsp, constraint)
+    return replace(vcsp, tables=[*vcsp.tables, *draft.finish().tables], wide=())
+
+
+def _tabulate_cheap(
     draft: Draft, vcsp: Vcsp, wide: list[Wide], proceed: Callable[[], None]
 ) -> list[Wide]:
     """Once per distinct function and domains, cheapest first. Returns the other constraints."""
@@ -90,10 +115,12 @@ def _behaviour(thing: Any, depth: int = 0) -> Hashable:
     return id(thing.__code__), id(thing.__globals__), len(thing.__defaults__ or ()), parts
 
 
-def _fits_tables(vcsp: Vcsp, constraint: Wide) -> bool:
+def _fits_tables(vcsp: Vcsp, constraint: Wide, tiny: bool) -> bool:
     shape = vcsp.shape(constraint.scope)
     if isinstance(constraint, Function):
         return False
+    if tiny and isinstance(constraint, Linear):
+        return True
     if isinstance(constraint, AllDifferent) and constraint.weight is None:
         return (
             len(shape) * sum(shape) <= _MAX_DIFFERENCES and max(shape, default=0) ** 2 <= _MAX_TABLE

@@ -14,6 +14,7 @@ from lrgls_plugin.search.clock import Clock, Stopped, stop_on_signals
 from lrgls_plugin.search.context import Context, Shared
 from lrgls_plugin.search.controller import Controller
 from lrgls_plugin.search.plan import plan
+from lrgls_plugin.search.startup import compiling
 
 
 def run(
@@ -48,6 +49,8 @@ def search(
                 search_in_rounds(controller, options.executor, start)
             else:
                 _search_on_threads(controller, start, without)
+        except Stopped:
+            pass
         except KeyboardInterrupt:
             clock.stop("interrupt")
         controller.check_proposals()
@@ -85,14 +88,15 @@ def _search_on_threads(controller: Controller, start: np.ndarray, without: froze
             )
 
     helpers = [
-        threading.Thread(target=work, args=(worker,), name=f"lrgls-{worker}", daemon=True)
+        threading.Thread(target=work, args=(worker,), name=f"lrgls-worker-{worker}", daemon=True)
         for worker in range(1, controller.options.workers)
     ]
     for helper in helpers:
         helper.start()
     work(0)
     for helper in helpers:
-        helper.join()
+        while helper.is_alive() and not (controller.clock.reason == "interrupt" and compiling.running):
+            helper.join(0.05)
     if failures:
         raise failures[0]
 

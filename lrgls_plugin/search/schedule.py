@@ -6,6 +6,7 @@ so a seed always gives the same sequence of slices.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -26,6 +27,24 @@ class Technique:
     start: int = 0  # work done by the others before its first step
     _turn: float = 0.0
     _last_progress: int = 0
+
+
+class TrackRecord:
+    """The costs that techniques have lately reached by themselves."""
+
+    def __init__(self) -> None:
+        self._recent: dict[str, deque[float]] = {}
+
+    def note(self, technique: str, cost: float) -> None:
+        self._recent.setdefault(technique, deque(maxlen=6)).append(cost)
+
+    def promise(self, technique: str, goal: float) -> float:
+        """1 for whichever came closest to a goal just under the best cost, down to 0.1."""
+        if technique not in self._recent:
+            return 1.0
+        gaps = {name: max(min(costs) - goal, 1) for name, costs in self._recent.items()}
+        closest = min(gaps.values())
+        return 1.0 if gaps[technique] == closest else max(closest / gaps[technique], 0.1)
 
 
 def slice_after(work: int) -> int:

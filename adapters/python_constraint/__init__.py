@@ -1,0 +1,13 @@
+"""LRGLS for python-constraint 1.4.0 and 2.x."""
+
+from lrgls_plugin.errors import missing_extra
+
+try:
+    import constraint as _host  # noqa: F401
+except ImportError as error:
+    raise missing_extra("lrgls_adapters.python_constraint", "constraint") from error
+
+from lrgls_adapters.python_constraint.soft import Cost, Soft
+from lrgls_adapters.python_constraint.solver import LRGLSSolver, solve, solve_best
+
+__all__ = ["Cost", "LRGLSSolver", "Soft", "solve", "solve_best"]

@@ -1,0 +1,144 @@
+"""The host's built-in constraints as native ones, with the meaning they have when called."""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import constraint as host
+import numpy as np
+
+from lrgls_plugin.model.blocks import Label
+from lrgls_plugin.model.costs import Exact
+from lrgls_plugin.model.functions import Estimate, Function, over_distinct
+from lrgls_plugin.model.wide import AllDifferent, AllEqual, Wide, linear, value_keys
+
+_RELATIONS = {"Max": operator.le, "Min": operator.ge, "Exact": operator.eq}
+_EXACT = (int, bool, Fraction)
+_SCALARS = (int, float, bool, str, bytes, type(None))
+
+
+class Site(NamedTuple):
+    """Where a constraint stands."""
+
+    scope: Sequence[int]  # may repeat a variable
+    label: Label
+    weight: Exact | None
+    domains: Sequence[Sequence[Any]]  # of all variables
+    locate: Callable[[Hashable], int]
+
+    def function(self, predicate: Callable[..., Any], scope: Sequence[int], **more: Any) -> Function:
+        predicate, distinct = over_distinct(predicate, scope)
+        domains = tuple(self.domains[variable] for variable in distinct)
+        return Function(distinct, self.label, predicate, domains, self.weight, **more)
+
+
+def built_in_name(constraint: Any) -> str | None:
+    """Without "Constraint". A subclass may mean anything, so only exact types count."""
+    name = type(constraint).__name__
+    return name.removesuffix("Constraint") if type(constraint) is getattr(host, name, None) else None
+
+
+def translate_built_in(constraint: Any, site: Site) -> Wide | None:
+    """None if the constraint must be called like any other."""
+    name = built_in_name(constraint) or ""
+    try:
+        if name.endswith(("Sum", "Prod")):
+            return _arithmetic(constraint, name, site)
+        if name.endswith("InSet"):
+            return _membership(constraint, name, site)
+        if name in ("AllDifferent", "AllEqual"):
+            return _comparison(name, site)
+    except TypeError:  # values that cannot be added or hashed: calls will say which
+        pass
+    return None
+
+
+def _membership(constraint: Any, name: str, site: Site) -> Wide:
+    inside = "NotIn" not in name
+    terms = [(v, [int((k in constraint._set) == inside) for k in site.domains[v]]) for v in site.scope]
+    if not name.startswith("Some"):
+        return linear(site.label, site.weight, terms, len(terms), None)
+    needed = Fraction(constraint._n)
+    return linear(site.label, site.weight, terms, needed, needed if constraint._exact else None)
+
+
+def _comparison(name: str, site: Site) -> Wide | None:
+    scope = tuple(dict.fromkeys(site.scope))
+    domains = [site.domains[variable] for variable in scope]
+    if name == "AllDifferent":
+        keys = value_keys(domains)
+        if len(scope) < len(site.scope):  # a variable cannot differ from itself
+            return linear(site.label, site.weight, [(v, [0] * len(site.domains[v])) for v in scope], 1, None)
+        return AllDifferent(scope, site.label, site.weight, keys)
+    # The host uses != here, which agrees with hashing only for well-behaved values.
+    plain = all(type(value) in _SCALARS and value == value for value in itertools.chain(*domains))
+    return AllEqual(scope, site.label, site.weight, value_keys(domains)) if plain else None
+
+
+@dataclass(frozen=True)
+class _Arithmetic:
+    """The host's sum or product, operation for operation. With no `bound`, the last value is it."""
+
+    multipliers: Sequence[Any] | None
+    is_product: bool
+    rounds: bool
+    relation: Callable[[Any, Any], Any]
+    bound: Any
+
+    def __call__(self, *values: Any) -> Any:
+        bound = values[-1] if self.bound is None else self.bound
+        terms = values[:-1] if self.bound is None else values
+        total = int(self.is_product)
+        for term in map(operator.mul, terms, self.multipliers) if self.multipliers else terms:
+            total = total * term if self.is_product else total + term
+        return self.relation(round(total, 10) if self.rounds and isinstance(total, float) else total, bound)
+
+
+def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
+    is_product, has_target = name.endswith("Prod"), name.startswith("Variable")
+    side = name.removeprefix("Variable")[: -4 if is_product else -3]
+    scope, target, bound = list(site.scope), [], None
+    if has_target:
+        scope = list(map(site.locate, constraint.product_vars if is_product else constraint.sum_vars))
+        target = [site.locate(constraint.target_var)]
+    else:
+        bound = getattr(constraint, f"_{name.lower()}")
+    multipliers = None if is_product else constraint._multipliers
+    factors = list(multipliers)[: len(scope)] if multipliers else [1] * len(scope)
+    unused, scope = scope[len(factors) :], scope[: len(factors)]
+    terms = [(v, [value * factor for value in site.domains[v]]) for v, factor in zip(scope, factors, strict=True)]
+    targets = [(v, site.domains[v]) for v in target]
+    limit = 0 if bound is None else bound
+    types = {type(entry) for _, term in terms + targets for entry in term}
+    if not is_product and types <= {*_EXACT} and (type(limit) in _EXACT or _is_finite_float(limit)):
+        terms += [(v, [-value for value in domain]) for v, domain in targets]
+        terms += [(v, [0] * len(site.domains[v])) for v in unused]
+        exact = Fraction(limit)
+        lower, upper = None if side == "Max" else exact, None if side == "Min" else exact
+        return linear(site.label, site.weight, terms, lower, upper)
+    rounds = not (has_target and is_product and side != "Exact")
+    predicate = _Arithmetic(multipliers and factors, is_product, rounds, _RELATIONS[side], bound)
+    return site.function(predicate, scope + target, estimate=_estimate(is_product, terms, targets, side, limit))
+
+
+def _is_finite_float(number: Any) -> bool:
+    return type(number) is float and math.isfinite(number)
+
+
+def _estimate(is_product: bool, terms: Any, targets: Any, side: str, limit: Any) -> Estimate | None:
+    """None where floats cannot stand in for the numbers."""
+    entries = [limit, *(entry for _, term in terms + targets for entry in term)]
+    if not all(isinstance(e, int | float | Fraction) and (e == 0 or 1e-30 < abs(e) < 1e30) for e in entries):
+        return None
+    combined = {v: np.full(len(term), float(is_product)) for v, term in terms + targets}
+    subtracted = {v: np.zeros(len(term)) for v, term in combined.items()}
+    for variable, term in terms:
+        (np.multiply if is_product else np.add)(combined[variable], np.array(term, float), out=combined[variable])
+    for variable, domain in targets:
+        subtracted[variable] = np.array(domain, float)
+    lower, upper = -math.inf if side == "Max" else float(limit), math.inf if side == "Min" else float(limit)
+    return Estimate(is_product, tuple(combined.values()), tuple(subtracted.values()), lower, upper)

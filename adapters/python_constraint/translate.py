@@ -1,0 +1,139 @@
+"""From python-constraint's variables and constraints to a model."""
+
+import copy
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+from constraint import Constraint, Domain
+
+from lrgls_adapters.python_constraint.built_ins import Site, built_in_name, translate_built_in
+from lrgls_adapters.python_constraint.expressions import compile_expression
+from lrgls_adapters.python_constraint.soft import Cost, Soft, describe
+from lrgls_plugin import ModelError
+from lrgls_plugin.model.draft import Draft
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import Wide
+
+Posted = tuple[Any, Any]  # a constraint and its scope, as the host keeps them
+_PLAIN = (int, str, float, bool)
+
+
+def translate(
+    domains: Mapping[Hashable, Sequence[Any]], constraints: Iterable[Posted], relax: bool = False
+) -> Vcsp:
+    """With `relax`, each hard constraint becomes a soft one of weight 1."""
+    translator = _Translator(domains, 1 if relax else None)
+    for constraint, scope in constraints:
+        translator.add(constraint, scope)
+    return translator.draft.finish()
+
+
+def contents(problem: Any) -> tuple[dict[Hashable, list[Any]], list[Posted]]:
+    """A Problem's domains and constraints, without the host's destructive preprocessing."""
+    if not hasattr(problem, "_variables"):
+        raise TypeError(f"expected a python-constraint Problem, not a {type(problem).__name__}")
+    # A backtracking solver leaves some values hidden.
+    domains = {name: [*domain, *domain._hidden] for name, domain in problem._variables.items()}
+    texts = getattr(problem, "_str_constraints", [])
+    posted = _without_parsed_copies(problem._constraints, texts, problem._variables)
+    return domains, posted + [(text, None) for text in texts]
+
+
+def _without_parsed_copies(constraints: list[Posted], texts: list[str], domains: Any) -> list[Posted]:
+    """Each of the host's own solves appends its reading of the strings to the constraints."""
+    if not texts:
+        return list(constraints)
+    from constraint.parser import compile_to_constraints
+
+    parsed = []
+    for text in texts:
+        try:
+            parsed.append([_shape_of(c, scope) for c, scope, _ in compile_to_constraints([text], domains)])
+        except Exception:  # the host stops at a string that it cannot read
+            break
+    shapes, kept, position = [_shape_of(*posted) for posted in constraints], [], 0
+    while position < len(constraints):
+        start = position
+        for copies in parsed:
+            if shapes[position : position + len(copies)] != copies:
+                break
+            position += len(copies)
+        if position == start:
+            kept.append(constraints[position])
+            position += 1
+    return kept
+
+
+def _shape_of(constraint: Any, scope: Any) -> tuple[Any, ...]:
+    code = getattr(getattr(constraint, "_func", None), "__code__", None)
+    public = {k: v for k, v in getattr(constraint, "__dict__", {}).items() if not k.startswith(("_var", "_func"))}
+    return type(constraint), scope if type(scope) is list else None, code, public
+
+
+class _HostCall:
+    """Calls a `Constraint` object as the host's solvers do, on a full assignment."""
+
+    def __init__(self, constraint: Any, scope: list[Hashable], domains: dict[Hashable, Any]) -> None:
+        self._constraint, self._scope, self._domains = constraint, scope, domains
+
+    def __call__(self, *values: Any) -> Any:
+        assignments = dict(zip(self._scope, values, strict=True))
+        return self._constraint(self._scope, self._domains, assignments)
+
+
+class _Translator:
+    def __init__(self, domains: Mapping[Hashable, Sequence[Any]], hard_weight: int | None) -> None:
+        self.draft = Draft()
+        self._hard_weight = hard_weight
+        self._positions = {name: position for position, name in enumerate(domains)}
+        self._host_domains: dict[Hashable, Any] = {}
+        # Equal domains become one object, so that a function is tabulated once for all of them.
+        shared: dict[Hashable, tuple[Any, ...]] = {}
+        for name, domain in domains.items():
+            key = tuple([(type(v), repr(v)) if type(v) in _PLAIN else id(v) for v in domain])
+            self.draft.add_variables([name], shared.setdefault(key, tuple(domain)))
+
+    def add(self, constraint: Any, scope: Any) -> None:
+        name, weight, graded = None, self._hard_weight, isinstance(constraint, Cost)
+        if isinstance(constraint, Soft):
+            constraint, name, weight = constraint.constraint, constraint.name, constraint.weight
+        elif graded:
+            constraint, name, weight = constraint.function, constraint.name, None
+        number = self.draft.label()
+        if name is None:
+            name = constraint if isinstance(constraint, str) else f"constraint {number} ({describe(constraint)})"
+        label = str(name)
+
+        def locate(variable: Hashable) -> int:
+            if variable not in self._positions:
+                raise ModelError(f"{label} uses an unknown variable {variable!r}")
+            return self._positions[variable]
+
+        if isinstance(constraint, str):
+            constraint, names = compile_expression(constraint, self._positions, label)
+        else:
+            names = list(self._positions if scope is None or len(scope) == 0 else scope)
+        variables = list(map(locate, names))
+        if isinstance(scope, set | frozenset) and _is_symmetric(constraint):
+            variables.sort()  # a set's order changes from one process to the next
+        site = Site(variables, label, self.draft.weight(weight, label), self.draft.domains, locate)
+        self.draft.wide.append(self._native(constraint, names, site, graded))
+
+    def _native(self, constraint: Any, names: list[Hashable], site: Site, graded: bool) -> Wide:
+        function: Callable[..., Any] = constraint
+        if built_in_name(constraint) == "Function":
+            function = constraint._func
+        elif isinstance(constraint, Constraint):
+            if native := translate_built_in(constraint, site):
+                return native
+            if not self._host_domains:
+                pairs = zip(self.draft.names, self.draft.domains, strict=True)
+                self._host_domains.update((name, Domain(domain)) for name, domain in pairs)
+            # Products remember their first scope's domains.
+            constraint = copy.copy(constraint) if built_in_name(constraint) else constraint
+            function = _HostCall(constraint, [self.draft.names[v] for v in site.scope], self._host_domains)
+        return site.function(function, site.scope, graded=graded)
+
+
+def _is_symmetric(constraint: Any) -> bool:
+    return built_in_name(constraint) not in (None, "Function") and not getattr(constraint, "_multipliers", None)

@@ -1,0 +1,94 @@
+"""Arguments, errors and exit codes."""
+
+import argparse
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from decimal import Decimal, InvalidOperation
+from importlib.metadata import version
+from typing import Any
+
+from lrgls_plugin.cli import commands
+from lrgls_plugin.cli.summary import printable
+from lrgls_plugin.cli.warmup import warmup
+from lrgls_plugin.errors import FormatWarning
+from lrgls_plugin.formats.detect import PARSERS
+from lrgls_plugin.options import METHODS
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(arguments)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FormatWarning)
+            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            code = args.command(args)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 0
+    except OSError as error:
+        _complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        code = BAD_INPUT
+    except (ValueError, ImportError, MemoryError) as error:
+        _complain(str(error) or "out of memory")
+        code = BAD_INPUT
+    except KeyboardInterrupt:
+        _complain("interrupted before the search began")
+        code = INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    if any(thread.name.startswith("lrgls-worker") for thread in threading.enumerate()):
+        os._exit(code)  # an interrupted worker is still compiling, and would crash a normal exit
+    return code
+
+
+def _complain(message: str) -> None:
+    print(f"lrgls: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def _cost(text: str) -> Decimal:
+    try:
+        return Decimal(text)
+    except InvalidOperation:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lrgls", description="Find the best assignment within a time limit."
+    )
+    parser.add_argument("--version", action="version", version=version("lrgls-plugin"))
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Any, summary: str, reads: bool = True) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(function.__name__, help=summary, description=summary)
+        sub.set_defaults(command=function)
+        if reads:
+            sub.add_argument("file", metavar="FILE", help="a model, maybe compressed; - is standard input")
+            sub.add_argument("--format", choices=PARSERS, help="default: by extension or content")
+        return sub
+
+    solve = command(commands.solve, "solve a wcsp, cfn, uai, wcnf or cnf file")
+    maxsat = command(commands.maxsat, "solve a formula under the MaxSAT Evaluation's anytime protocol")
+    for sub in (solve, maxsat):
+        sub.add_argument("--time-limit", type=float, metavar="S", help="seconds, reading included")
+        sub.add_argument("--seed", type=int, default=0, metavar="N")
+        sub.add_argument("--workers", type=int, metavar="N", help="default: all cores")
+    solve.add_argument("--method", choices=METHODS, default="auto")
+    solve.add_argument("--target-cost", type=_cost, metavar="C", help="stop at this cost or better")
+    solve.add_argument("--json", action="store_true", help="print one JSON object")
+    solve.add_argument("--output", metavar="FILE", help="keep the best solution in this file")
+    solve.add_argument("--initial", metavar="FILE", help="start from this solution")
+    solve.add_argument("--plot", metavar="FILE", help="draw cost and bound over time")
+    solve.add_argument("--scheduler", metavar="ADDRESS", help="search on this Dask cluster")
+    check = command(commands.check, "verify a solution file against its model")
+    check.add_argument("solution", metavar="SOLUTION")
+    command(warmup, "compile every kernel ahead of time", reads=False)
+    return parser

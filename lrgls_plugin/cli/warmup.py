@@ -1,0 +1,42 @@
+"""Compile every kernel, by solving small models that need them all."""
+
+import itertools
+from argparse import Namespace
+
+import numpy as np
+
+from lrgls_plugin.api import solve
+from lrgls_plugin.model.public import Model
+from lrgls_plugin.search.startup import compiling
+
+_SECONDS = 0.6  # per model: enough for each technique to get a turn
+
+
+def warmup(args: Namespace) -> int:
+    random = np.random.default_rng(0)
+    for largest_cost in (10, 10**10):  # kernels on tables come in 32 and 64 bits
+        model = _tables(random, largest_cost)
+        solve(model, time_limit=_SECONDS)
+        solve(model, method="paper")
+    solve(_clauses(random), time_limit=_SECONDS)
+    model = _tables(random, 10)
+    model.add_linear(dict.fromkeys(model.variables, 1), upper=30)
+    solve(model, time_limit=_SECONDS)
+    print(f"kernels are ready ({compiling.seconds:.0f} s of compilation)")
+    return 0
+
+
+def _tables(random: np.random.Generator, largest_cost: int) -> Model:
+    model = Model()
+    model.add_variables(range(24), 5)
+    for pair in itertools.combinations(range(24), 2):
+        model.add_table(pair, random.integers(largest_cost, size=(5, 5)))
+    return model
+
+
+def _clauses(random: np.random.Generator) -> Model:
+    model = Model()
+    model.add_variables(range(100), 2)
+    for _ in range(900):
+        model.add_clause({int(v): int(random.integers(2)) for v in random.choice(100, 3)}, weight=1)
+    return model

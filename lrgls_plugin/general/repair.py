@@ -1,0 +1,366 @@
+"""Repair one broken constraint at a time, under multipliers that rise where repair fails.
+
+A step weighs single changes, swaps, and changes followed by a second one that restores an
+equality (after the violation search of OR-Tools' CP-SAT).
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.general.arrays import (
+    CALL,
+    CONSTRAINT,
+    DATA,
+    DISTINCT,
+    EQUAL,
+    LOWER,
+    PRODUCT,
+    SUM,
+    TABLE,
+    UPPER,
+    VARIABLE,
+    State,
+    System,
+    empty_state,
+)
+from lrgls_plugin.general.callbacks import Bridge
+from lrgls_plugin.general.measures import ASK_WITNESS, cost_of, measure, measure_row, retally, shift
+from lrgls_plugin.kernels.jit import helper, inline, kernel
+from lrgls_plugin.kernels.random import below, uniform
+from lrgls_plugin.model.vcsp import UNSET, Vcsp
+from lrgls_plugin.search.context import Context
+from lrgls_plugin.search.schedule import MILLISECOND, Steps
+from tune import P
+
+HARD, SOFT = range(2)  # rows of Repair.broken, and entries of Repair.counters
+STEP, WORK, STAMP, BEST_BROKEN, RISES = range(2, 7)
+COST, BEST_COST, EXCHANGE, CHANGE = range(4)  # entries of Repair.reals
+
+
+class Repair(NamedTuple):
+    measures: np.ndarray  # per constraint
+    multipliers: np.ndarray  # (constraints, 2)
+    broken: np.ndarray  # (2, constraints): stacks of the forbidden and of the costly
+    place: np.ndarray  # per constraint, in its stack
+    stamps: np.ndarray  # per constraint: when a move last looked at it
+    tabu_until: np.ndarray  # per value
+    scores: np.ndarray  # scratch: per value of one variable
+    move: np.ndarray  # the step's best: variable, value, second variable or -1, its value
+    counters: np.ndarray
+    reals: np.ndarray  # EXCHANGE is what a unit of cost counts for; CHANGE is the best move's
+    best: np.ndarray
+
+
+class Policy(NamedTuple):
+    variables: int  # looked at per step
+    swaps: int  # per variable
+    walk: float  # chance of making the best move even if it does not improve
+    memory: int  # rises between two halvings of the multipliers
+
+
+def repair_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
+    state, random, controller = empty_state(system), context.random, context.controller
+    bridge, rng = Bridge(context, vcsp.wide, system, state), context.kernel_random()
+    count = len(system.kind)
+    repair = Repair(
+        measures=np.zeros(count),
+        multipliers=np.ones((count, 2)),
+        broken=np.zeros((2, count), np.int64),
+        place=np.zeros(count, np.int64),
+        stamps=np.zeros(count, np.int64),
+        tabu_until=np.zeros(len(system.identity), np.int64),
+        scores=np.zeros(len(state.row)),
+        move=np.zeros(4, np.int64),
+        counters=np.zeros(RISES + 1, np.int64),
+        reals=np.zeros(CHANGE + 1),
+        best=state.x.copy(),
+    )
+    patience, given = 20 * MILLISECOND + 3000 * len(system.slots), context.start
+    while True:
+        state.x[:] = np.where(given == UNSET, random.integers(system.size), given)
+        if controller.cost is not None and controller.incumbent and random.random() < 0.6:
+            state.x[:] = controller.incumbent.x
+        given = np.full_like(given, UNSET)
+        policy = Policy(
+            int(2 ** random.uniform(P('V0',1), P('V1',3.5))),
+            int(2 ** random.uniform(P('W0',1), P('W1',5))),
+            2 ** random.uniform(P('K0',-6), P('K1',-1)),
+            int((count + 10) * 2 ** random.uniform(P('Y0',0), P('Y1',5))),
+        )
+        retally(system, state)
+        _begin(system, state, bridge.ask, repair)
+        record, spent, improved_at = (count + 1, 0.0), 0, 0
+        work = 20 * len(system.slots) + bridge.finish()
+        last_step = repair.counters[STEP] + 10 * len(system.size)
+        while spent - improved_at < max(patience, improved_at) or repair.counters[STEP] < last_step:
+            spent += work
+            price = (int(repair.counters[BEST_BROKEN]), float(repair.reals[BEST_COST]))
+            if price < record:
+                record, improved_at = price, spent
+                controller.propose(bridge, repair.best)
+            yield work
+            retally(system, state)
+            budget = max(context.slice, 100 * len(system.slots))
+            work = _repair(system, state, bridge.ask, repair, policy, rng, budget) + bridge.finish()
+            work += 5 * len(system.slots)
+        controller.check_proposals()
+        patience += patience // 3
+
+
+@inline
+def _penalty(repair: Repair, c: int, amount: float) -> float:
+    if amount < 0:
+        return -amount * repair.multipliers[c, HARD]
+    return amount * repair.multipliers[c, SOFT] * repair.reals[EXCHANGE]
+
+
+@helper
+def _set_measure(system: System, state: State, repair: Repair, c: int, new: float) -> None:
+    old, counters = repair.measures[c], repair.counters
+    repair.measures[c] = new
+    repair.reals[COST] += cost_of(system, c, new) - cost_of(system, c, old)
+    if old != 0:
+        side = HARD if old < 0 else SOFT
+        counters[side] -= 1
+        last = repair.broken[side, counters[side]]
+        repair.broken[side, repair.place[c]], repair.place[last] = last, repair.place[c]
+    if new != 0:
+        side = HARD if new < 0 else SOFT
+        repair.broken[side, counters[side]], repair.place[c] = c, counters[side]
+        counters[side] += 1
+    elif system.witnessed[c]:
+        state.tally[c] = 0
+        for slot in range(system.first_slot[c], system.first_slot[c + 1]):
+            state.witness[slot] = state.x[system.slots[slot, VARIABLE]]
+
+
+@helper
+def _remeasure(system: System, state: State, ask: Any, repair: Repair, c: int) -> None:
+    _set_measure(system, state, repair, c, measure(system, state, ask, c))
+
+
+@helper
+def _keep_if_best(state: State, repair: Repair) -> None:
+    counters, reals = repair.counters, repair.reals
+    if counters[SOFT] == 0:
+        reals[COST] = 0  # clears rounding errors
+    tied = counters[HARD] == counters[BEST_BROKEN]
+    if counters[HARD] < counters[BEST_BROKEN] or (tied and reals[COST] < reals[BEST_COST] * (1 - 1e-11)):
+        counters[BEST_BROKEN], reals[BEST_COST] = counters[HARD], reals[COST]
+        for v in range(len(state.x)):
+            repair.best[v] = state.x[v]
+
+
+@kernel
+def _begin(system: System, state: State, ask: Any, repair: Repair) -> None:
+    for c in range(len(system.kind)):
+        repair.multipliers[c, HARD] = repair.multipliers[c, SOFT] = 1
+        _remeasure(system, state, ask, repair, c)
+    costly = repair.counters[SOFT]
+    repair.reals[EXCHANGE] = 0.3 * costly / repair.reals[COST] if costly else 1.0
+    repair.counters[BEST_BROKEN] = len(system.kind) + 1
+    _keep_if_best(state, repair)
+
+
+@helper
+def _best_value(
+    system: System, state: State, ask: Any, repair: Repair, v: int, rng: np.ndarray
+) -> tuple[int, float]:
+    """The best other value that is not tabu, or -1, and the change it makes."""
+    size, scores = system.size[v], repair.scores
+    for k in range(size):
+        scores[k] = 0
+    for i in range(system.first_use[v], system.first_use[v + 1]):
+        measure_row(system, state, ask, system.uses[i], True)
+        c = system.slots[system.uses[i], CONSTRAINT]
+        for k in range(size):
+            scores[k] += _penalty(repair, c, state.row[k])
+        repair.counters[WORK] += 25 + 3 * size
+    best, least, ties = -1, np.inf, 0
+    for k in range(size):
+        free = repair.tabu_until[system.first_value[v] + k] <= repair.counters[STEP]
+        if free and k != state.x[v] and scores[k] <= least:
+            ties = ties + 1 if scores[k] == least else 1
+            if below(rng, ties) == 0:
+                best, least = k, scores[k]
+    return best, least - scores[state.x[v]]
+
+
+@helper
+def _consider(repair: Repair, change: float, v: int, value: int, u: int, other: int) -> None:
+    if change < repair.reals[CHANGE]:
+        repair.reals[CHANGE] = change
+        repair.move[0], repair.move[1], repair.move[2], repair.move[3] = v, value, u, other
+
+
+@helper
+def _index_of(system: System, v: int, identity: int, hint: int) -> int:
+    first = system.first_value[v]
+    if hint < system.size[v] and system.identity[first + hint] == identity:
+        return hint
+    for k in range(system.size[v]):
+        if system.identity[first + k] == identity:
+            return k
+    return -1
+
+
+@helper
+def _try_swap(system: System, state: State, ask: Any, repair: Repair, v: int, u: int) -> None:
+    old_v, old_u, counters = state.x[v], state.x[u], repair.counters
+    new_v = _index_of(system, v, system.identity[system.first_value[u] + old_u], old_u)
+    new_u = _index_of(system, u, system.identity[system.first_value[v] + old_v], old_v)
+    if new_v < 0 or new_u < 0 or new_v == old_v:
+        return
+    if repair.tabu_until[system.first_value[v] + new_v] > counters[STEP]:
+        return
+    shift(system, state, v, new_v)
+    shift(system, state, u, new_u)
+    counters[STAMP] += 1
+    change = 0.0
+    for w in (v, u):
+        for i in range(system.first_use[w], system.first_use[w + 1]):
+            c = system.slots[system.uses[i], CONSTRAINT]
+            if repair.stamps[c] != counters[STAMP]:
+                repair.stamps[c] = counters[STAMP]
+                change += _penalty(repair, c, measure(system, state, ask, c))
+                change -= _penalty(repair, c, repair.measures[c])
+            counters[WORK] += 35
+    shift(system, state, v, old_v)
+    shift(system, state, u, old_u)
+    _consider(repair, change, v, new_v, u, new_u)
+
+
+@helper
+def _partner(system: System, v: int, equalities: bool, rng: np.ndarray) -> int:
+    """A variable that shares a wide constraint with v, or -1."""
+    uses = system.first_use[v + 1] - system.first_use[v]
+    # Wide constraints are numbered before the tables, so their slots come first.
+    while uses > 0:
+        pick = below(rng, uses)
+        c = system.slots[system.uses[system.first_use[v] + pick], CONSTRAINT]
+        kind, arity = system.kind[c], system.first_slot[c + 1] - system.first_slot[c]
+        if equalities:
+            exact_sum = kind == SUM and system.limits[c, LOWER] == system.limits[c, UPPER]
+            fits = exact_sum or kind == EQUAL or kind == PRODUCT
+        else:
+            fits = kind != TABLE and arity > 2
+        if fits:
+            u = system.slots[system.first_slot[c] + below(rng, arity), VARIABLE]
+            return u if u != v else -1
+        uses = pick
+    return -1
+
+
+@helper
+def _culprit(system: System, state: State, c: int, rng: np.ndarray) -> int:
+    """A variable of c, preferably one that is to blame."""
+    first, arity = system.first_slot[c], system.first_slot[c + 1] - system.first_slot[c]
+    slot = first + below(rng, arity)
+    for _ in range(arity if system.kind[c] == DISTINCT or (system.witnessed[c] and below(rng, 3)) else 0):
+        value = state.x[system.slots[slot, VARIABLE]]
+        if system.kind[c] == CALL:
+            if state.witness[slot] != value:
+                break
+        elif state.count[system.base[c] + system.keys[system.slots[slot, DATA] + value]] > 1:
+            break
+        slot = slot + 1 if slot + 1 < first + arity else first
+    return system.slots[slot, VARIABLE]
+
+
+@helper
+def _weigh_moves(
+    system: System, state: State, ask: Any, repair: Repair, v: int, swaps: int, rng: np.ndarray
+) -> None:
+    value, change = _best_value(system, state, ask, repair, v, rng)
+    if value < 0:
+        return
+    _consider(repair, change, v, value, -1, 0)
+    u = _partner(system, v, True, rng)
+    if u >= 0:
+        old = state.x[v]
+        if below(rng, 2):
+            value = below(rng, system.size[v])
+            change = repair.scores[value] - repair.scores[old]
+        if value != old:
+            shift(system, state, v, value)
+            other, further = _best_value(system, state, ask, repair, u, rng)
+            shift(system, state, v, old)
+            _consider(repair, change + further, v, value, u, other)
+    python_work = state.python_work[0]
+    for _ in range(swaps):
+        u = _partner(system, v, False, rng)
+        if u >= 0:
+            _try_swap(system, state, ask, repair, v, u)
+        if state.python_work[0] - python_work > 2000 * swaps:
+            break
+
+
+@helper
+def _commit(system: System, state: State, ask: Any, repair: Repair, rng: np.ndarray) -> None:
+    changes = 2 if repair.move[2] >= 0 else 1
+    for j in range(changes):
+        v = repair.move[2 * j]
+        tenure = 2 + below(rng, 4)
+        repair.tabu_until[system.first_value[v] + state.x[v]] = repair.counters[STEP] + tenure
+        shift(system, state, v, repair.move[2 * j + 1])
+    for j in range(changes):
+        v = repair.move[2 * j]
+        for i in range(system.first_use[v], system.first_use[v + 1]):
+            _remeasure(system, state, ask, repair, system.slots[system.uses[i], CONSTRAINT])
+            repair.counters[WORK] += 40
+    _keep_if_best(state, repair)
+
+
+@helper
+def _raise_multiplier(repair: Repair, c: int, memory: int) -> None:
+    counters = repair.counters
+    if repair.measures[c] < 0:
+        repair.multipliers[c, HARD] += 1
+    else:
+        repair.multipliers[c, SOFT] += 0.3
+    counters[RISES] += 1
+    if counters[RISES] % memory == 0:
+        for other in range(len(repair.measures)):
+            for side in range(2):
+                repair.multipliers[other, side] = (repair.multipliers[other, side] + 1) / 2
+
+
+@kernel
+def _repair(
+    system: System,
+    state: State,
+    ask: Any,
+    repair: Repair,
+    policy: Policy,
+    rng: np.ndarray,
+    budget: int,
+) -> int:
+    counters = repair.counters
+    counters[WORK] = 0
+    while counters[WORK] + state.python_work[0] < budget and not state.halt[0]:
+        if counters[HARD] + counters[SOFT] == 0:
+            return budget
+        counters[STEP] += 1
+        counters[WORK] += 60
+        side = HARD if counters[HARD] else SOFT
+        c = repair.broken[side, below(rng, counters[side])]
+        arity = system.first_slot[c + 1] - system.first_slot[c]
+        if system.witnessed[c]:
+            ask(c, ASK_WITNESS)
+            state.tally[c] = 0
+            for slot in range(system.first_slot[c], system.first_slot[c + 1]):
+                state.tally[c] += 0 <= state.witness[slot] != state.x[system.slots[slot, VARIABLE]]
+            _remeasure(system, state, ask, repair, c)
+        repair.reals[CHANGE] = np.inf
+        for i in range(min(arity, policy.variables)):
+            v = system.slots[system.first_slot[c] + i, VARIABLE]
+            if arity > policy.variables:
+                v = _culprit(system, state, c, rng)
+            _weigh_moves(system, state, ask, repair, v, policy.swaps, rng)
+        change = repair.reals[CHANGE]
+        if change >= -1e-9:
+            _raise_multiplier(repair, c, policy.memory)
+        if change <= 1e-9 or (change < np.inf and uniform(rng) < policy.walk):
+            _commit(system, state, ask, repair, rng)
+    return counters[WORK]

@@ -1,0 +1,123 @@
+"""A lower bound from unsatisfiable cores: OLL (Morgado et al.), with stratification."""
+
+import math
+from collections.abc import Generator
+
+from pysat.card import ITotalizer
+
+from lrgls_plugin.maxsat.board import Board
+from lrgls_plugin.maxsat.loading import load_hard, load_soft
+from lrgls_plugin.sat.oracle import Oracle
+from lrgls_plugin.search.schedule import Steps
+
+_MINIMISING_CONFLICTS = 300
+_MAX_MINIMISED = 200  # literals of a core
+_MINIMISING_WORK = 20_000_000
+
+
+class CoreSearch:
+    """The bound is what cores have taken out of the weights; `_goals` holds what is left."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._goals: dict[int, int] = {}
+        self._counters: dict[int, tuple[ITotalizer, int]] = {}  # by the goal "at most k are false"
+        self._bound = 0
+        self._oracle: Oracle
+        self._work = self._recent_gain = self._recent_work = 0.0
+
+    def share(self) -> float:
+        """High while the bound, at its recent pace, would soon meet the cost."""
+        board = self._board
+        if self._work == 0 or not board.feasible:
+            return 1.0 if board.feasible else 0.1
+        pace = (self._recent_gain + board.formula.weights[-1]) / self._recent_work
+        needed = max(board.cost - self._bound, 1) / pace
+        least = 0.12 + 0.5 * board.stagnation**4
+        return min(max(4 * (self._work + 5e7) / needed, least), 2)
+
+    def steps(self) -> Steps:
+        with Oracle(self._board.formula.variables, strong=False) as self._oracle:
+            bound = 0
+            for work in self._search():
+                self._work += work + 1
+                fading = math.exp(-4 * work / self._work)
+                self._recent_work = self._recent_work * fading + work + 1
+                self._recent_gain = self._recent_gain * fading + (self._bound - bound)
+                bound = self._bound
+                yield work
+
+    def _search(self) -> Steps:
+        board, oracle, goals, formula = self._board, self._oracle, self._goals, self._board.formula
+        yield from load_hard(oracle, formula)
+        literals = yield from load_soft(oracle, formula)
+        for goal, weight in zip(literals.tolist(), formula.weights.tolist(), strict=True):
+            goals[goal] = goals.get(goal, 0) + weight
+        level = max(goals.values(), default=0)
+        pending: list[tuple[list[int], int]] = []
+        while not board.solved:
+            assumptions = [goal for goal, weight in goals.items() if 2 * weight > level]
+            yield 50 * len(goals)
+            if (yield from oracle.solve(assumptions, math.inf)):
+                x = oracle.model(formula.variables)
+                board.offer(x, formula.price(x))
+                yield 12 * len(formula.literals) + 80 * oracle.variables
+                if not pending and len(assumptions) == len(goals):
+                    return
+                if not pending:
+                    level = max(weight for weight in goals.values() if 2 * weight <= level)
+                # Disjoint cores are collected first: counters make every later call harder.
+                while pending:
+                    yield self._relax(*pending.pop())
+                continue
+            core = yield from self._minimise(oracle.core())
+            if not core:
+                board.context.controller.prove_infeasible()
+                return
+            weight = min(goals[goal] for goal in core)
+            for goal in core:
+                goals[goal] -= weight
+                if not goals[goal]:
+                    del goals[goal]
+            pending.append((core, weight))
+            self._bound += weight
+            board.prove(self._bound)
+
+    def _minimise(self, core: list[int]) -> Generator[int, None, list[int]]:
+        needed, untested = [], sorted(core, key=self._goals.__getitem__, reverse=True)
+        deadline = self._work + _MINIMISING_WORK
+        while untested and 1 < len(needed) + len(untested) <= _MAX_MINIMISED and self._work < deadline:
+            goal = untested.pop()
+            if (yield from self._oracle.solve(needed + untested, _MINIMISING_CONFLICTS)) is False:
+                smaller = set(self._oracle.core())
+                needed = [other for other in needed if other in smaller]
+                untested = [other for other in untested if other in smaller]
+            else:
+                needed.append(goal)
+        return needed + untested
+
+    def _relax(self, core: list[int], weight: int) -> int:
+        """One goal of the core is paid for; a second false one must cost again."""
+        work = self._oracle.add([[-goal for goal in core]])
+        for goal in core:
+            if goal in self._counters:
+                counter, allowed = self._counters[goal]
+                work += self._demand(counter, allowed + 1, weight)
+        if len(core) > 1:
+            counter = ITotalizer([-goal for goal in core], ubound=1, top_id=self._oracle.variables)
+            self._oracle.variables = counter.top_id
+            work += self._oracle.add(counter.cnf.clauses) + self._demand(counter, 1, weight)
+        return 2 * work
+
+    def _demand(self, counter: ITotalizer, allowed: int, weight: int) -> int:
+        if allowed >= len(counter.lits):
+            return 0
+        work = 0
+        if allowed > counter.ubound:
+            counter.increase(ubound=allowed, top_id=self._oracle.variables)
+            self._oracle.variables = max(self._oracle.variables, counter.top_id)
+            work = self._oracle.add(counter.cnf.clauses[len(counter.cnf.clauses) - counter.nof_new :])
+        goal = -counter.rhs[allowed]
+        self._counters[goal] = (counter, allowed)
+        self._goals[goal] = self._goals.get(goal, 0) + weight
+        return work

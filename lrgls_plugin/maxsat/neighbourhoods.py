@@ -1,0 +1,84 @@
+"""Use the SAT oracle for a first feasible assignment, then for moves that flips cannot make.
+
+A move keeps some of the satisfied soft clauses and tries to add the others one by one, heaviest
+first, with the phases of the last assignment and a small conflict budget (after Nadel's anytime
+bit-vector optimisation with TORC polarities).
+"""
+
+import math
+
+import numpy as np
+
+from lrgls_plugin.maxsat.board import Board
+from lrgls_plugin.maxsat.loading import load_hard, load_soft
+from lrgls_plugin.sat.oracle import Oracle
+from lrgls_plugin.search.schedule import Steps
+from tune import P
+
+_STRONG_LITERALS = 2_000_000
+
+
+def oracle_search(board: Board) -> Steps:
+    formula, context = board.formula, board.context
+    strong = context.worker == 0 and len(formula.literals) < _STRONG_LITERALS
+    with Oracle(formula.variables, strong) as oracle:
+        yield from load_hard(oracle, formula)
+        while not board.feasible:
+            if board.x is not None:
+                yield oracle.prefer(board.x)
+            answer = yield from oracle.solve([], 5000)
+            if answer is False:
+                context.controller.prove_infeasible()
+                return
+            if answer:
+                x = oracle.model(formula.variables)
+                board.offer(x, formula.price(x))
+        goals = yield from load_soft(oracle, formula)
+        while not board.solved:
+            yield from _move(board, oracle, goals)
+
+
+def _move(board: Board, oracle: Oracle, goals: np.ndarray) -> Steps:
+    formula, random = board.formula, board.context.random
+    assert board.x is not None
+    x, weights = board.x, formula.weights
+    satisfied = _satisfied(board, x)
+    freed = 1 if random.random() < P('FA',0.3) else random.uniform(P('F0',.1), P('F1',.7))
+    kept = satisfied & (random.random(len(goals)) > freed)
+    urgency = weights.astype(float) * random.uniform(1, 2, len(goals)) * np.where(satisfied, 1, P('UR',1.5))
+    order = np.argsort(-urgency)
+    order = order[~kept[order]]
+    assumptions, lost, best = goals[kept].tolist(), 0, math.inf
+    conflicts = 2 ** random.uniform(P('C0',7), P('C1',10.5))
+    overhead = 12 * len(formula.soft.literals) + 80 * oracle.variables
+    stale = True
+    yield overhead
+    while lost <= board.cost and not satisfied[order].all():
+        position = int(satisfied[order].argmin())
+        assumptions += goals[order[: position + 1]].tolist()
+        wanted, order = order[position], order[position + 1 :]
+        if stale:
+            phases = np.zeros(max(formula.variables, np.abs(goals).max()), np.int8)
+            phases[: len(x)] = x
+            phases[np.abs(goals) - 1] = goals > 0
+            yield oracle.prefer(phases)
+        stale = bool((yield from oracle.solve(assumptions, conflicts)))
+        if stale:
+            x = oracle.model(formula.variables)
+            satisfied = _satisfied(board, x)
+            cost = formula.weight_of(~satisfied)
+            best = min(best, cost)
+            board.offer(x, (0, cost))
+            yield overhead
+        else:
+            assumptions.pop()
+            lost += int(weights[wanted])
+    if freed == 1:  # the others start from the best, so their cost says nothing
+        board.record.note("oracle", best)
+
+
+def _satisfied(board: Board, x: np.ndarray) -> np.ndarray:
+    """Of each soft clause."""
+    satisfied = np.ones(len(board.formula.weights), bool)
+    satisfied[board.formula.soft.falsified(x)] = False
+    return satisfied

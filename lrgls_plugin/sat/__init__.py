@@ -1,0 +1,1 @@
+"""The PySAT oracle and the clause encodings it is given."""

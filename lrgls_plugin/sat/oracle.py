@@ -1,0 +1,94 @@
+"""A PySAT solver that works in bounded slices."""
+
+import threading
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from pysat.solvers import Solver
+
+from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND
+
+_SLICE = 20 * MILLISECOND
+_PER_PROPAGATION = 90
+_PER_CONFLICT = 6 * MICROSECOND
+
+
+class Oracle:
+    """CaDiCaL if `strong`, else MiniSat, which can be stopped after any number of propagations.
+
+    CaDiCaL keeps to the phases it is given and simplifies as it goes, which finds far better
+    assignments; but it holds the GIL and counts only conflicts, so it suits one worker on a
+    formula of moderate size.
+    """
+
+    def __init__(self, variables: int, strong: bool) -> None:
+        self.variables = variables
+        self._strong = strong
+        self._solver = Solver(name="cadical195" if strong else "minisat22")
+        self._thread = ThreadPoolExecutor(1, "lrgls-oracle")
+        self._conflicts = self._propagations = 0
+        self._slice_conflicts = 50
+
+    def __enter__(self) -> "Oracle":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._thread.shutdown()
+        self._solver.delete()
+
+    def fresh(self) -> int:
+        self.variables += 1
+        return self.variables
+
+    def add(self, clauses: Iterable[Sequence[int]]) -> int:
+        """Returns the work."""
+        add_clause, work = self._solver.solver.add_clause, 0
+        for clause in clauses:
+            add_clause(clause)
+            work += 900
+        return work
+
+    def prefer(self, x: np.ndarray) -> int:
+        """Branch towards these values of the first variables. Returns the work."""
+        numbers = np.arange(1, len(x) + 1)
+        self._solver.set_phases(np.where(x, numbers, -numbers).tolist())
+        return 60 * len(x)
+
+    def solve(self, assumptions: list[int], conflicts: float) -> Generator[int, None, bool | None]:
+        """None if that many conflicts do not settle it."""
+        last = self._conflicts + conflicts
+        while True:
+            self._solver.conf_budget(int(max(1, min(self._slice_conflicts, last - self._conflicts))))
+            if not self._strong:
+                self._solver.prop_budget(max(_SLICE // _PER_PROPAGATION, 4 * self.variables))
+            answer = self._solve_slice(assumptions)
+            stats = self._solver.accum_stats()
+            spent = stats["conflicts"] - self._conflicts
+            work = _PER_CONFLICT * spent + 60 * len(assumptions) + 60 * MICROSECOND
+            work += _PER_PROPAGATION * (stats["propagations"] - self._propagations)
+            self._conflicts, self._propagations = stats["conflicts"], stats["propagations"]
+            if answer is None and spent >= self._slice_conflicts:
+                self._slice_conflicts = max(20, min(2 * spent, spent * _SLICE // work))
+            yield work
+            if answer is not None or self._conflicts >= last:
+                return answer
+
+    def _solve_slice(self, assumptions: list[int]) -> bool | None:
+        if not self._strong:
+            return self._solver.solve_limited(assumptions, expect_interrupt=True)
+        if threading.current_thread() is not threading.main_thread():
+            return self._solver.solve_limited(assumptions)
+        # On the main thread PySAT would take over Ctrl-C and jump out of the solver mid-step.
+        return self._thread.submit(self._solver.solve_limited, assumptions).result()
+
+    def model(self, variables: int) -> np.ndarray:
+        """Values of the first variables, after a positive answer."""
+        known = self._solver.get_model()[:variables]
+        x = np.zeros(variables, np.int8)
+        x[: len(known)] = np.fromiter(known, np.int32, len(known)) > 0
+        return x
+
+    def core(self) -> list[int]:
+        """Assumptions that cannot all hold, after a negative answer."""
+        return self._solver.get_core() or []

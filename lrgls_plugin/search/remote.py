@@ -1,0 +1,103 @@
+"""Run the search on an executor, in rounds that each start from the best assignment so far."""
+
+import itertools
+import logging
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.errors import ConstraintError, ModelError
+from lrgls_plugin.model.costs import Exact
+from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.options import Options
+from lrgls_plugin.search.clock import Clock
+from lrgls_plugin.search.controller import Controller
+from lrgls_plugin.search.lowering import tabulate_functions
+
+_FIRST_ROUND = 0.5  # seconds; later ones last as long as all before them
+_LONGEST_ROUND = 60.0
+_GRACE = 0.5  # seconds after the limit in which the last rounds may still report
+_MAX_FAILURES = 3  # in a row
+
+log = logging.getLogger("lrgls")
+
+
+class Report(NamedTuple):
+    x: np.ndarray
+    bound: Exact
+    infeasible: bool
+
+
+def search_round(vcsp: Vcsp, options: Options, start: np.ndarray) -> Report:
+    from lrgls_plugin.search.run import search
+
+    controller = search(vcsp, options, Clock(options.time_limit), start)
+    assert controller.incumbent
+    return Report(controller.incumbent.x, controller.bound, controller.infeasible)
+
+
+def search_in_rounds(controller: Controller, executor: Executor, start: np.ndarray) -> None:
+    """Keeps `workers` rounds in flight. With no time limit, ends once that many bring nothing."""
+    clock, options = controller.clock, controller.options
+    vcsp, seeds = _portable(controller.vcsp, clock), itertools.count(options.seed)
+    running: set[Future[Report]] = set()
+    reports = fruitless = failures = 0
+
+    def submit() -> Future[Report]:
+        length = min(max(_FIRST_ROUND, clock.elapsed()), _LONGEST_ROUND, 0.95 * clock.remaining())
+        limit = None if clock.limit is None else max(length, 0.05)
+        local = {"executor": None, "on_improvement": None, "initial": None, "progress": False}
+        remote = replace(options, time_limit=limit, seed=next(seeds), workers=1, **local)  # type: ignore[arg-type]
+        best = controller.incumbent
+        return executor.submit(search_round, vcsp, remote, best.x if best else start)
+
+    try:
+        while failures < _MAX_FAILURES:
+            if not clock.stopped() and fruitless < options.workers:
+                running |= {submit() for _ in range(options.workers - len(running))}
+            # A worker may have to compile first, which no time limit counts.
+            late = clock.remaining() < -_GRACE and reports > 0
+            if not running or late or clock.reason not in (None, "time_limit"):
+                return
+            done, running = wait(running, 0.05, FIRST_COMPLETED)
+            for future in done:
+                try:
+                    improved = _accept(controller, future.result())
+                except (ConstraintError, ModelError):
+                    raise
+                except Exception as error:
+                    if reports == 0 and controller.incumbent is None:
+                        raise
+                    log.warning("lrgls: a round was lost: %r", error)
+                    failures += 1
+                else:
+                    reports, failures = reports + 1, 0
+                    fruitless = 0 if improved or clock.limit is not None else fruitless + 1
+        clock.stop("executor")
+    except BrokenExecutor:
+        if controller.incumbent is None:
+            raise
+        clock.stop("executor")
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _accept(controller: Controller, report: Report) -> bool:
+    improved = controller.offer(report.x)
+    if report.infeasible:
+        controller.prove_infeasible()
+    else:
+        controller.raise_bound(report.bound)
+    return improved
+
+
+def _portable(vcsp: Vcsp, clock: Clock) -> Vcsp:
+    """Functions travel as tables where they can: a process pool cannot send a lambda."""
+    if any(isinstance(constraint, Function) for constraint in vcsp.wide):
+        vcsp = tabulate_functions(vcsp, clock.proceed)
+    wide = [replace(c, seen=None) if isinstance(c, Function) else c for c in vcsp.wide]
+    return replace(vcsp, wide=wide, seen=None)
