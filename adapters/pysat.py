@@ -43,6 +43,7 @@ class LRGLS:
         self._wide: list[Wide] = []
         self._added: list[tuple[list[int], Any]] = []
         self._one_must_break: list[list[list[int]]] = []
+        self._falsified: list[np.ndarray] = []
         self._deleted = False
         self._kinds: set[type] = set()
         self._clock: Clock | None = None
@@ -75,7 +76,9 @@ class LRGLS:
             exact(weight, f"the weight of clause {clause}")
         self._added.append((self._checked(clause, f"clause {clause}"), weight))
 
-    def add_group(self, clauses: Iterable[Sequence[int]], weight: Number, name: str | None = None) -> None:
+    def add_group(
+        self, clauses: Iterable[Sequence[int]], weight: Number, name: str | None = None
+    ) -> None:
         """Costs `weight` once, unless all of the clauses hold."""
         name = name or f"group {sum(isinstance(c, ClauseGroup) for c in self._wide) + 1}"
         cost = exact(weight, f"the weight of {name}")
@@ -83,19 +86,25 @@ class LRGLS:
             raise ModelError(f"the weight of {name} must not be negative, got {weight!r}")
         rows = tuple(tuple(self._checked(clause, name)) for clause in clauses)
         scope = tuple(sorted({abs(literal) - 1 for row in rows for literal in row}))
+        self._include(variable + 1 for variable in scope)
         self._kinds.add(number_type(weight))
         self._wide.append(ClauseGroup(scope, name, cost, rows))
 
-    def compute(self, expect_interrupt: bool = False, *, assumptions: Iterable[int] = ()) -> list[int] | None:
+    def compute(
+        self, expect_interrupt: bool = False, *, assumptions: Iterable[int] = ()
+    ) -> list[int] | None:
         """The best model found, as signed literals for 1..nv, or None if there is none."""
         if self._deleted:
             raise RuntimeError("this solver has been deleted")
         limit = self._options.time_limit
-        self._clock = clock = Clock(limit if limit is None else max(limit - self._setup_seconds, limit / 4))
+        self._clock = clock = Clock(
+            limit if limit is None else max(limit - self._setup_seconds, limit / 4)
+        )
         self._setup_seconds = 0.0
         if self._interrupted.is_set():
             clock.stop("interrupt")
         assumed = self._checked(assumptions, "the assumptions")
+        self._include([*self._start, *assumed])
         vcsp = self._snapshot(assumed)
         start = np.full(len(vcsp.sizes), UNSET, np.int32)
         known = np.array([*self._start, *assumed], np.int64)
@@ -105,12 +114,13 @@ class LRGLS:
         controller = search(vcsp, self._options, clock, start)
         assert controller.incumbent
         self.result, x = controller.result(), controller.incumbent.x[: self._variables]
-        self.cost, self.model = self.result.cost, None
+        self.cost, self.model, self._falsified = self.result.cost, None, []
         self._seconds += self.result.seconds
         if self.result.feasible:
             numbers = np.arange(1, self._variables + 1)
             self.model = np.where(x, numbers, -numbers).tolist()
             self._start = list(self.model)
+            self._falsified = [rows.first + rows.falsified(x) for rows in self._soft]
         return None if self.model is None else list(self.model)
 
     def solve(self, assumptions: Iterable[int] = ()) -> bool:
@@ -125,15 +135,7 @@ class LRGLS:
 
     def falsified(self) -> list[int]:
         """The soft clauses that `model` falsifies: positions in `soft`, then in order of adding."""
-        if self.model is None:
-            return []
-        x = np.zeros(self._variables, np.int32)
-        x[: len(self.model)] = np.array(self.model) > 0
-        positions, first = [], 0
-        for block in self._soft:
-            positions += (first + block.falsified(x)).tolist()
-            first += len(block)
-        return positions
+        return [position for positions in self._falsified for position in positions.tolist()]
 
     def enumerate(self, block: int = 0, expect_interrupt: bool = False) -> Iterator[list[int]]:
         """Distinct models, each search with the whole time limit. Their order is not proved.
@@ -182,7 +184,11 @@ class LRGLS:
 
     def _add_hard(self, clauses: Sequence[Sequence[int]]) -> None:
         count = len(clauses)
-        self._hard.append(self._block(clauses, Costs(np.zeros(count, np.int64), np.ones(count, bool)), "hard", self._hard))
+        self._hard.append(
+            self._block(
+                clauses, Costs(np.zeros(count, np.int64), np.ones(count, bool)), "hard", self._hard
+            )
+        )
 
     def _add_soft(self, clauses: Sequence[Sequence[int]], weights: Sequence[Any]) -> None:
         try:
@@ -193,20 +199,29 @@ class LRGLS:
             for rank, weight in enumerate(weights):
                 exact(weight, f"the weight of soft clause {rank} {list(clauses[rank])}")
         assert costs
-        self._kinds.update(map(number_type, dict(zip(map(type, weights), weights, strict=True)).values()))
+        self._kinds.update(
+            map(number_type, dict(zip(map(type, weights), weights, strict=True)).values())
+        )
         self._soft.append(self._block(clauses, costs, "soft", self._soft))
 
-    def _block(self, clauses: Sequence[Sequence[int]], weights: Costs, kind: str, earlier: list[Clauses]) -> Clauses:
+    def _block(
+        self, clauses: Sequence[Sequence[int]], weights: Costs, kind: str, earlier: list[Clauses]
+    ) -> Clauses:
         first = sum(map(len, earlier))
         try:
             literals, starts = flatten(clauses)
-            sound = literals.all() and np.abs(literals.astype(np.int64)).max(initial=0) <= MAX_VARIABLES
+            sound = (
+                literals.all() and np.abs(literals.astype(np.int64)).max(initial=0) <= MAX_VARIABLES
+            )
         except (TypeError, OverflowError):
             sound = False
         if not sound:
-            rows = [self._checked(c, f"{kind} clause {rank} {c}") for rank, c in enumerate(clauses, first)]
+            rows = [
+                self._checked(c, f"{kind} clause {rank} {c}")
+                for rank, c in enumerate(clauses, first)
+            ]
             literals, starts = flatten(rows)
-        self._variables = max(self._variables, int(np.abs(literals).max(initial=0)))
+        self._include([int(np.abs(literals).max(initial=0))])
         return Clauses(literals, starts, weights, (), f"{kind} clause", first)
 
     def _checked(self, literals: Iterable[Any], where: str) -> list[int]:
@@ -217,9 +232,13 @@ class LRGLS:
         largest = max(map(abs, checked), default=0)
         if 0 in checked or largest > MAX_VARIABLES:
             wrong = 0 if 0 in checked else largest
-            raise ModelError(f"{where} has the literal {wrong}; variables go from 1 to {MAX_VARIABLES:,}")
-        self._variables = max(self._variables, largest)
+            raise ModelError(
+                f"{where} has the literal {wrong}; variables go from 1 to {MAX_VARIABLES:,}"
+            )
         return checked
+
+    def _include(self, literals: Iterable[int]) -> None:
+        self._variables = max(self._variables, max(map(abs, literals), default=0))
 
     def _add_at_most(self, constraint: Sequence[Any]) -> None:
         name = f"at-most {sum(not isinstance(c, ClauseGroup) for c in self._wide)}"
@@ -229,6 +248,7 @@ class LRGLS:
             raise ModelError(f"{name} needs literals, a bound, and a weight per literal or none")
         coefficients = [exact(weight, f"a weight of {name}") for weight in weights]
         limit = exact(constraint[1], f"the bound of {name}")
+        self._include(literals)
         self._wide.append(literal_sum(name, literals, coefficients, None, limit))
 
     def _block_soft_clauses(self, block: int) -> None:
@@ -253,7 +273,9 @@ class LRGLS:
         for clauses in self._one_must_break:
             helpers = range(len(draft.names) + 1, len(draft.names) + 1 + len(clauses))
             draft.add_variables([f"helper {number}" for number in helpers], range(2))
-            implied = [[-h, -lit] for h, clause in zip(helpers, clauses, strict=True) for lit in clause]
+            implied = [
+                [-h, -lit] for h, clause in zip(helpers, clauses, strict=True) for lit in clause
+            ]
             for clause in (list(helpers), *implied):
                 draft.add_clause(clause, None, "an earlier model")
         for kind in self._kinds:

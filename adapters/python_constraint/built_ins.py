@@ -30,8 +30,10 @@ class Site(NamedTuple):
     domains: Sequence[Sequence[Any]]  # of all variables
     locate: Callable[[Hashable], int]
 
-    def function(self, predicate: Callable[..., Any], scope: Sequence[int], **more: Any) -> Function:
-        predicate, distinct = over_distinct(predicate, scope)
+    def function(
+        self, predicate: Callable[..., Any], scope: Sequence[int], sort: bool, **more: Any
+    ) -> Function:
+        predicate, distinct = over_distinct(predicate, scope, sort)
         domains = tuple(self.domains[variable] for variable in distinct)
         return Function(distinct, self.label, predicate, domains, self.weight, **more)
 
@@ -39,7 +41,9 @@ class Site(NamedTuple):
 def built_in_name(constraint: Any) -> str | None:
     """Without "Constraint". A subclass may mean anything, so only exact types count."""
     name = type(constraint).__name__
-    return name.removesuffix("Constraint") if type(constraint) is getattr(host, name, None) else None
+    return (
+        name.removesuffix("Constraint") if type(constraint) is getattr(host, name, None) else None
+    )
 
 
 def translate_built_in(constraint: Any, site: Site) -> Wide | None:
@@ -59,7 +63,9 @@ def translate_built_in(constraint: Any, site: Site) -> Wide | None:
 
 def _membership(constraint: Any, name: str, site: Site) -> Wide:
     inside = "NotIn" not in name
-    terms = [(v, [int((k in constraint._set) == inside) for k in site.domains[v]]) for v in site.scope]
+    terms = [
+        (v, [int((k in constraint._set) == inside) for k in site.domains[v]]) for v in site.scope
+    ]
     if not name.startswith("Some"):
         return linear(site.label, site.weight, terms, len(terms), None)
     needed = Fraction(constraint._n)
@@ -67,12 +73,14 @@ def _membership(constraint: Any, name: str, site: Site) -> Wide:
 
 
 def _comparison(name: str, site: Site) -> Wide | None:
-    scope = tuple(dict.fromkeys(site.scope))
+    scope = tuple(sorted(set(site.scope)))
     domains = [site.domains[variable] for variable in scope]
     if name == "AllDifferent":
         keys = value_keys(domains)
         if len(scope) < len(site.scope):  # a variable cannot differ from itself
-            return linear(site.label, site.weight, [(v, [0] * len(site.domains[v])) for v in scope], 1, None)
+            return linear(
+                site.label, site.weight, [(v, [0] * len(site.domains[v])) for v in scope], 1, None
+            )
         return AllDifferent(scope, site.label, site.weight, keys)
     # The host uses != here, which agrees with hashing only for well-behaved values.
     plain = all(type(value) in _SCALARS and value == value for value in itertools.chain(*domains))
@@ -95,7 +103,9 @@ class _Arithmetic:
         total = int(self.is_product)
         for term in map(operator.mul, terms, self.multipliers) if self.multipliers else terms:
             total = total * term if self.is_product else total + term
-        return self.relation(round(total, 10) if self.rounds and isinstance(total, float) else total, bound)
+        return self.relation(
+            round(total, 10) if self.rounds and isinstance(total, float) else total, bound
+        )
 
 
 def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
@@ -103,14 +113,19 @@ def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
     side = name.removeprefix("Variable")[: -4 if is_product else -3]
     scope, target, bound = list(site.scope), [], None
     if has_target:
-        scope = list(map(site.locate, constraint.product_vars if is_product else constraint.sum_vars))
+        scope = list(
+            map(site.locate, constraint.product_vars if is_product else constraint.sum_vars)
+        )
         target = [site.locate(constraint.target_var)]
     else:
         bound = getattr(constraint, f"_{name.lower()}")
     multipliers = None if is_product else constraint._multipliers
     factors = list(multipliers)[: len(scope)] if multipliers else [1] * len(scope)
     unused, scope = scope[len(factors) :], scope[: len(factors)]
-    terms = [(v, [value * factor for value in site.domains[v]]) for v, factor in zip(scope, factors, strict=True)]
+    terms = [
+        (v, [value * factor for value in site.domains[v]])
+        for v, factor in zip(scope, factors, strict=True)
+    ]
     targets = [(v, site.domains[v]) for v in target]
     limit = 0 if bound is None else bound
     types = {type(entry) for _, term in terms + targets for entry in term}
@@ -122,7 +137,9 @@ def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
         return linear(site.label, site.weight, terms, lower, upper)
     rounds = not (has_target and is_product and side != "Exact")
     predicate = _Arithmetic(multipliers and factors, is_product, rounds, _RELATIONS[side], bound)
-    return site.function(predicate, scope + target, estimate=_estimate(is_product, terms, targets, side, limit))
+    return site.function(
+        predicate, scope + target, True, estimate=_estimate(is_product, terms, targets, side, limit)
+    )
 
 
 def _is_finite_float(number: Any) -> bool:
@@ -132,13 +149,23 @@ def _is_finite_float(number: Any) -> bool:
 def _estimate(is_product: bool, terms: Any, targets: Any, side: str, limit: Any) -> Estimate | None:
     """None where floats cannot stand in for the numbers."""
     entries = [limit, *(entry for _, term in terms + targets for entry in term)]
-    if not all(isinstance(e, int | float | Fraction) and (e == 0 or 1e-30 < abs(e) < 1e30) for e in entries):
+    if not all(
+        isinstance(e, int | float | Fraction) and (e == 0 or 1e-30 < abs(e) < 1e30) for e in entries
+    ):
         return None
-    combined = {v: np.full(len(term), float(is_product)) for v, term in terms + targets}
+    combined = {
+        v: np.full(len(term), float(is_product))
+        for v, term in sorted(dict(terms + targets).items())
+    }
     subtracted = {v: np.zeros(len(term)) for v, term in combined.items()}
     for variable, term in terms:
-        (np.multiply if is_product else np.add)(combined[variable], np.array(term, float), out=combined[variable])
+        (np.multiply if is_product else np.add)(
+            combined[variable], np.array(term, float), out=combined[variable]
+        )
     for variable, domain in targets:
         subtracted[variable] = np.array(domain, float)
-    lower, upper = -math.inf if side == "Max" else float(limit), math.inf if side == "Min" else float(limit)
+    lower, upper = (
+        -math.inf if side == "Max" else float(limit),
+        math.inf if side == "Min" else float(limit),
+    )
     return Estimate(is_product, tuple(combined.values()), tuple(subtracted.values()), lower, upper)

@@ -22,7 +22,9 @@ def compile_expression(text: str, variables: Container[Any], title: str) -> tupl
     """A function, and the variables it takes, in the order that the text first names them."""
     tree = parse_expression(text, title)
     nodes = list(ast.walk(tree))
-    names = sorted((n for n in nodes if isinstance(n, ast.Name)), key=lambda n: (n.lineno, n.col_offset))
+    names = sorted(
+        (n for n in nodes if isinstance(n, ast.Name)), key=lambda n: (n.lineno, n.col_offset)
+    )
     local = {n.id for n in names if isinstance(n.ctx, ast.Store)}
     local |= {n.arg for n in nodes if isinstance(n, ast.arg)}
     called = {id(n.func) for n in nodes if isinstance(n, ast.Call)}

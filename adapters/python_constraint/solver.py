@@ -55,7 +55,9 @@ class LRGLSSolver(host.Solver):
         self._best_effort = best_effort
         self.result: Result | None = None  # of the last solve that reached this solver
 
-    def getSolution(self, domains: Any, constraints: list[Posted], vconstraints: Any) -> Solution | None:
+    def getSolution(
+        self, domains: Any, constraints: list[Posted], vconstraints: Any
+    ) -> Solution | None:
         self.result = None
         options = self._next_options()
         clock = Clock(options.time_limit)
@@ -63,11 +65,15 @@ class LRGLSSolver(host.Solver):
         self.result = (least_violating if self._best_effort else run)(vcsp, options, clock)
         return dict(self.result.assignment) if self.result.feasible or self._best_effort else None
 
-    def getSolutions(self, domains: Any, constraints: list[Posted], vconstraints: Any) -> list[Solution]:
+    def getSolutions(
+        self, domains: Any, constraints: list[Posted], vconstraints: Any
+    ) -> list[Solution]:
         """Every solution of the hard constraints, by the host's backtracking."""
         return _StockSolver().getSolutions(domains, constraints, vconstraints)
 
-    def getSolutionIter(self, domains: Any, constraints: list[Posted], vconstraints: Any) -> Iterator[Solution]:
+    def getSolutionIter(
+        self, domains: Any, constraints: list[Posted], vconstraints: Any
+    ) -> Iterator[Solution]:
         """The best solution, others from local search until one repeats, then all the rest."""
         options, found = self._next_options(), []
         vcsp = translate(domains, constraints)
@@ -83,10 +89,14 @@ class LRGLSSolver(host.Solver):
                 break
             found.append(result.assignment)
             yield dict(result.assignment)
-            options = Options(time_limit=options.time_limit, seed=options.seed + 1, workers=options.workers)
+            options = Options(
+                time_limit=options.time_limit, seed=options.seed + 1, workers=options.workers
+            )
         if result.status != "infeasible":
             every = host.BacktrackingSolver().getSolutionIter(domains, constraints, vconstraints)
             yield from (solution for solution in every if solution not in found)
 
     def _next_options(self) -> Options:
-        return replace(self._options, seed=self._rand.getrandbits(62)) if self._rand else self._options
+        return (
+            replace(self._options, seed=self._rand.getrandbits(62)) if self._rand else self._options
+        )

@@ -39,7 +39,9 @@ def contents(problem: Any) -> tuple[dict[Hashable, list[Any]], list[Posted]]:
     return domains, posted + [(text, None) for text in texts]
 
 
-def _without_parsed_copies(constraints: list[Posted], texts: list[str], domains: Any) -> list[Posted]:
+def _without_parsed_copies(
+    constraints: list[Posted], texts: list[str], domains: Any
+) -> list[Posted]:
     """Each of the host's own solves appends its reading of the strings to the constraints."""
     if not texts:
         return list(constraints)
@@ -48,7 +50,9 @@ def _without_parsed_copies(constraints: list[Posted], texts: list[str], domains:
     parsed = []
     for text in texts:
         try:
-            parsed.append([_shape_of(c, scope) for c, scope, _ in compile_to_constraints([text], domains)])
+            parsed.append(
+                [_shape_of(c, scope) for c, scope, _ in compile_to_constraints([text], domains)]
+            )
         except Exception:  # the host stops at a string that it cannot read
             break
     shapes, kept, position = [_shape_of(*posted) for posted in constraints], [], 0
@@ -66,14 +70,20 @@ def _without_parsed_copies(constraints: list[Posted], texts: list[str], domains:
 
 def _shape_of(constraint: Any, scope: Any) -> tuple[Any, ...]:
     code = getattr(getattr(constraint, "_func", None), "__code__", None)
-    public = {k: v for k, v in getattr(constraint, "__dict__", {}).items() if not k.startswith(("_var", "_func"))}
+    public = {
+        k: v
+        for k, v in getattr(constraint, "__dict__", {}).items()
+        if not k.startswith(("_var", "_func"))
+    }
     return type(constraint), scope if type(scope) is list else None, code, public
 
 
 class _HostCall:
     """Calls a `Constraint` object as the host's solvers do, on a full assignment."""
 
-    def __init__(self, constraint: Any, scope: list[Hashable], domains: dict[Hashable, Any]) -> None:
+    def __init__(
+        self, constraint: Any, scope: list[Hashable], domains: dict[Hashable, Any]
+    ) -> None:
         self._constraint, self._scope, self._domains = constraint, scope, domains
 
     def __call__(self, *values: Any) -> Any:
@@ -101,7 +111,11 @@ class _Translator:
             constraint, name, weight = constraint.function, constraint.name, None
         number = self.draft.label()
         if name is None:
-            name = constraint if isinstance(constraint, str) else f"constraint {number} ({describe(constraint)})"
+            name = (
+                constraint
+                if isinstance(constraint, str)
+                else f"constraint {number} ({describe(constraint)})"
+            )
         label = str(name)
 
         def locate(variable: Hashable) -> int:
@@ -114,15 +128,16 @@ class _Translator:
         else:
             names = list(self._positions if scope is None or len(scope) == 0 else scope)
         variables = list(map(locate, names))
-        if isinstance(scope, set | frozenset) and _is_symmetric(constraint):
-            variables.sort()  # a set's order changes from one process to the next
         site = Site(variables, label, self.draft.weight(weight, label), self.draft.domains, locate)
-        self.draft.wide.append(self._native(constraint, names, site, graded))
+        self.draft.wide.append(
+            self._native(constraint, site, graded, isinstance(scope, set | frozenset))
+        )
 
-    def _native(self, constraint: Any, names: list[Hashable], site: Site, graded: bool) -> Wide:
+    def _native(self, constraint: Any, site: Site, graded: bool, unordered: bool) -> Wide:
         function: Callable[..., Any] = constraint
         if built_in_name(constraint) == "Function":
             function = constraint._func
+            unordered |= getattr(function, "__module__", None) == "constraint.parser"
         elif isinstance(constraint, Constraint):
             if native := translate_built_in(constraint, site):
                 return native
@@ -131,9 +146,8 @@ class _Translator:
                 self._host_domains.update((name, Domain(domain)) for name, domain in pairs)
             # Products remember their first scope's domains.
             constraint = copy.copy(constraint) if built_in_name(constraint) else constraint
-            function = _HostCall(constraint, [self.draft.names[v] for v in site.scope], self._host_domains)
-        return site.function(function, site.scope, graded=graded)
-
-
-def _is_symmetric(constraint: Any) -> bool:
-    return built_in_name(constraint) not in (None, "Function") and not getattr(constraint, "_multipliers", None)
+            function = _HostCall(
+                constraint, [self.draft.names[v] for v in site.scope], self._host_domains
+            )
+        # The order of a set, and of a string's variables in the host, differs between processes.
+        return site.function(function, site.scope, unordered, graded=graded)

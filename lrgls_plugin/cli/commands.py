@@ -104,7 +104,10 @@ def check(args: Namespace) -> int:
     if broken:
         print(f"not feasible: hard constraints broken: {broken}")
     else:
-        print(f"feasible, cost {vcsp.number(cost)}" + ("" if truthful else f", but the file says {claimed}"))
+        print(
+            f"feasible, cost {vcsp.number(cost)}"
+            + ("" if truthful else f", but the file says {claimed}")
+        )
     print_violations(vcsp, x)
     return FEASIBLE if truthful and not broken else NOT_FEASIBLE
 

@@ -71,12 +71,16 @@ def _parser() -> argparse.ArgumentParser:
         sub = subparsers.add_parser(function.__name__, help=summary, description=summary)
         sub.set_defaults(command=function)
         if reads:
-            sub.add_argument("file", metavar="FILE", help="a model, maybe compressed; - is standard input")
+            sub.add_argument(
+                "file", metavar="FILE", help="a model, maybe compressed; - is standard input"
+            )
             sub.add_argument("--format", choices=PARSERS, help="default: by extension or content")
         return sub
 
     solve = command(commands.solve, "solve a wcsp, cfn, uai, wcnf or cnf file")
-    maxsat = command(commands.maxsat, "solve a formula under the MaxSAT Evaluation's anytime protocol")
+    maxsat = command(
+        commands.maxsat, "solve a formula under the MaxSAT Evaluation's anytime protocol"
+    )
     for sub in (solve, maxsat):
         sub.add_argument("--time-limit", type=float, metavar="S", help="seconds, reading included")
         sub.add_argument("--seed", type=int, default=0, metavar="N")

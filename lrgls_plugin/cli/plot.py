@@ -24,7 +24,9 @@ def plotter(path: str) -> Callable[[Result, str], None]:
         history = [*result.history, Progress(result.seconds, result.cost, result.bound)]
         bound_name = "upper bound" if result.maximize else "lower bound"
         for column, name in ((1, "best"), (2, bound_name)):
-            points = [(row.seconds, float(value)) for row in history if (value := row[column]) is not None]
+            points = [
+                (row.seconds, float(value)) for row in history if (value := row[column]) is not None
+            ]
             if points:
                 label = f"{name}: {history[-1][column]}"
                 axes.step(*zip(*points, strict=True), where="post", label=label, linewidth=2)

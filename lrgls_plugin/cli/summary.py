@@ -27,7 +27,9 @@ def print_summary(result: Result, vcsp: Vcsp) -> None:
     if result.bound is not None:
         gap = "" if result.gap is None else f" (gap {result.gap:.1%})"
         print(f"{'upper' if result.maximize else 'lower'} bound {result.bound}{gap}")
-    print(f"time        {result.seconds:.2f} s, ended by {str(result.stopped_by).replace('_', ' ')}")
+    print(
+        f"time        {result.seconds:.2f} s, ended by {str(result.stopped_by).replace('_', ' ')}"
+    )
     shown = zip(vcsp.names[:_WIDTH], vcsp.domains, result._indices[:_WIDTH].tolist(), strict=False)
     print(_clipped("assignment  " + " ".join(f"{name}={domain[k]}" for name, domain, k in shown)))
     print_violations(vcsp, result._indices)
@@ -38,7 +40,9 @@ def print_violations(vcsp: Vcsp, x: np.ndarray) -> None:
     if violations:
         print("costliest violations")
     for name, scope, values, cost in violations:
-        where = " ".join(f"{variable}={value}" for variable, value in zip(scope, values, strict=True))
+        where = " ".join(
+            f"{variable}={value}" for variable, value in zip(scope, values, strict=True)
+        )
         print(_clipped(f"  {'hard' if cost is None else cost!s:>9} {name}: {where}"))
 
 

@@ -74,7 +74,11 @@ def read_solution(path: str, vcsp: Vcsp) -> Solution:
         raise source.error(1, f"{len(values)} values for a model of {len(vcsp.sizes)} variables")
     for name, size, value in zip(vcsp.names, vcsp.sizes.tolist(), values, strict=True):
         if value is not None and not (isinstance(value, int) and 0 <= value < size):
-            raise source.error(1, f"variable {name!r} takes an index from 0 to {size - 1}, not {value!r}")
+            raise source.error(
+                1, f"variable {name!r} takes an index from 0 to {size - 1}, not {value!r}"
+            )
     if not (cost is None or isinstance(cost, int | Decimal)):
         raise source.error(1, f"the cost must be a number or null, not {cost!r}")
-    return Solution(np.array([UNSET if value is None else value for value in values], np.int32), cost)
+    return Solution(
+        np.array([UNSET if value is None else value for value in values], np.int32), cost
+    )

@@ -90,7 +90,8 @@ def build_system(vcsp: Vcsp, proceed: Callable[[], None]) -> System:
 
 class _Builder:
     def __init__(self) -> None:
-        self._constraints: list[tuple[int, int, float, int, bool]] = []
+        self._constraints: list[tuple[int, int, int, bool]] = []
+        self._weights: list[float] = []
         self._limits: list[Sequence[float]] = []
         self._variables: list[int] = []
         self._data: list[int] = []
@@ -113,7 +114,8 @@ class _Builder:
         limits: Sequence[float] = (0, 0, 0, 1),
         witnessed: bool = False,
     ) -> None:
-        self._constraints.append((kind, len(scope), weight, base, witnessed))
+        self._constraints.append((kind, len(scope), base, witnessed))
+        self._weights.append(weight)
         self._limits.append(limits)
         self._variables += scope
         self._data += data
@@ -130,7 +132,7 @@ class _Builder:
         elif isinstance(c, Function) and c.estimate and _weight(c) != 0:
             self._add_estimate(c)
         else:
-            witnessed = len(c.scope) >= _MIN_WITNESSED
+            witnessed = len(c.scope) >= _MIN_WITNESSED and c.denominator is not None
             self.add(CALL, c.scope, [0] * len(c.scope), _weight(c), witnessed=witnessed)
 
     def _add_estimate(self, c: Function) -> None:
@@ -147,13 +149,17 @@ class _Builder:
     def _add_sum(self, c: Wide, terms: Any, lower: float, upper: float, tolerance: float) -> None:
         starts = [self.store(term) for term in terms]
         # One step of a typical variable is the unit of distance.
-        steps = [np.ptp(t) / (len(set(t.tolist())) - 1) for t in self._numbers[-len(starts) :] if np.ptp(t)]
+        steps = [
+            np.ptp(t) / (len(set(t.tolist())) - 1)
+            for t in self._numbers[-len(starts) :]
+            if np.ptp(t)
+        ]
         grain = math.exp(np.log(steps).mean()) if steps else 1.0
         self.add(SUM, c.scope, starts, _weight(c), limits=(lower, upper, tolerance, grain))
 
     def finish(self, vcsp: Vcsp) -> System:
-        columns = np.array(self._constraints, float).reshape(-1, 5).T
-        kind, arity, _, base, witnessed = columns.astype(np.int64, order="C")
+        columns = np.array(self._constraints, np.int64).reshape(-1, 4)
+        kind, arity, base, witnessed = np.ascontiguousarray(columns.T)
         variables = np.array(self._variables, np.int64)
         owners = np.repeat(np.arange(len(kind)), arity)
         called = int(arity[kind == CALL].sum())
@@ -166,14 +172,16 @@ class _Builder:
             kind=kind,
             first_slot=starts_of(arity),
             slots=np.stack((variables, owners, np.array(self._data, np.int64)), 1),
-            weight=columns[2].copy(),
+            weight=np.array(self._weights, float),
             base=base,
             limits=np.array(self._limits, float).reshape(-1, 4),
             witnessed=witnessed.astype(bool),
             numbers=np.concatenate(self._numbers),
             keys=np.array(self._keys, np.int64),
             counts=self._counts,
-            cached_rows=max(1, min(len(variables), _MAX_CACHED // int(vcsp.sizes.max())) * (called > 0)),
+            cached_rows=max(
+                1, min(len(variables), _MAX_CACHED // int(vcsp.sizes.max())) * (called > 0)
+            ),
         )
 
 

@@ -52,7 +52,9 @@ def backtracking_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
     state, controller = empty_state(system), context.controller
     bridge, rng = Bridge(context, vcsp.wide, system, state), context.kernel_random()
     count, floor = len(system.size), vcsp.floor()
-    trail = min(4 * int(system.size[system.slots[:, VARIABLE]].sum()) + len(system.identity), _MAX_TRAIL)
+    trail = min(
+        4 * int(system.size[system.slots[:, VARIABLE]].sum()) + len(system.identity), _MAX_TRAIL
+    )
     tree = Tree(
         charge=np.zeros(len(system.identity)),
         assigned=np.zeros(count, bool),
@@ -67,14 +69,18 @@ def backtracking_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
     nodes_allowed = 0
     while True:
         # Restarts get out of a bad first choice; once there is an incumbent, the proof needs none.
-        if nodes_allowed == 0 or (controller.cost is None and tree.counters[_NODES] > nodes_allowed):
+        if nodes_allowed == 0 or (
+            controller.cost is None and tree.counters[_NODES] > nodes_allowed
+        ):
             nodes_allowed = max(2 * nodes_allowed, 3 * count)
             tree.charge[:], tree.assigned[:], tree.counters[:] = 0, False, 0
             tree.open_slots[:] = np.diff(system.first_slot)
             retally(system, state)
             _check_unary(system, state, bridge.ask, tree)
         retally(system, state)
-        outcome = _explore(system, state, bridge.ask, tree, _ceiling(controller, floor), rng, context.slice)
+        outcome = _explore(
+            system, state, bridge.ask, tree, _ceiling(controller, floor), rng, context.slice
+        )
         work = int(tree.counters[_WORK]) + bridge.finish() + 5 * len(system.slots)
         if outcome == _LEAF:
             controller.offer(state.x)

@@ -21,7 +21,9 @@ _ROW_PIECE = 256  # values between looks at the clock
 class Bridge:
     """An exception cannot cross a kernel: it halts the kernel, and `finish` raises it."""
 
-    def __init__(self, context: Context, wide: Sequence[Wide], system: System, state: State) -> None:
+    def __init__(
+        self, context: Context, wide: Sequence[Wide], system: System, state: State
+    ) -> None:
         self.ask = _ASK(self._answer)
         self._context, self._wide, self._state = context, wide, state
         self._scopes = [np.array(c.scope, np.intp) for c in wide]
@@ -78,7 +80,9 @@ class Bridge:
         self, constraint: Function, position: int, values: list[int], row: np.ndarray
     ) -> None:
         """Several times faster than one `cost` per value."""
-        arguments: list = list(map(itertools.repeat, map(operator.getitem, constraint.domains, values)))
+        arguments: list = list(
+            map(itertools.repeat, map(operator.getitem, constraint.domains, values))
+        )
         domain = constraint.domains[position]
         broken = FORBIDDEN if constraint.weight is None else float(constraint.weight)
         for first in range(0, len(domain), _ROW_PIECE):

@@ -57,7 +57,12 @@ class Encoding:
         clauses = Clauses(*flatten(self._clauses), parse_costs(self._weights, "a weight"), ())
         count = self._variables
         boolean = Vcsp(
-            range(count), (), np.full(count, 2), self._vcsp.floor(), clauses=[clauses], wide=self._sums
+            range(count),
+            (),
+            np.full(count, 2),
+            self._vcsp.floor(),
+            clauses=[clauses],
+            wide=self._sums,
         )
         yield MICROSECOND * len(self._clauses)
         return formula_of(boolean)
@@ -90,17 +95,23 @@ class Encoding:
         by_support = costs.values.ndim == 2 and 2 * costs.forbidden.sum() > costs.values.size
         listed = np.zeros_like(costs.forbidden) if by_support else costs.forbidden
         if self._soft:
-            listed = listed | (~costs.forbidden & (costs.values != costs.span[0] * costs.denominator))
+            listed = listed | (
+                ~costs.forbidden & (costs.values != costs.span[0] * costs.denominator)
+            )
         if np.count_nonzero(listed) + by_support * costs.values.size // 8 > room:
             return
         rows = np.argwhere(listed).tolist()
         prices = [costs.at(tuple(row)) for row in rows]
         weights = [math.inf if price is None else price - costs.span[0] for price in prices]
         turns = ((0, ~costs.forbidden), (1, ~costs.forbidden.T)) if by_support else ()
-        supports = [(axis, [np.flatnonzero(line).tolist() for line in table]) for axis, table in turns]
+        supports = [
+            (axis, [np.flatnonzero(line).tolist() for line in table]) for axis, table in turns
+        ]
         for scope in block.scopes.tolist():
             literals = [self._literals[variable] for variable in scope]
-            self._clauses += [[-own[k] for own, k in zip(literals, row, strict=True)] for row in rows]
+            self._clauses += [
+                [-own[k] for own, k in zip(literals, row, strict=True)] for row in rows
+            ]
             self._weights += weights
             for axis, lines in supports:
                 own, other = literals[axis], literals[1 - axis]

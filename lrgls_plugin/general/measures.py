@@ -33,7 +33,9 @@ ASK_COST, ASK_WITNESS = -1, -2
 
 @inline
 def _hash(slot: int, value: int) -> int:
-    mixed = (np.uint64(slot) * np.uint64(1_000_003) + np.uint64(value + 1)) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (np.uint64(slot) * np.uint64(1_000_003) + np.uint64(value + 1)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
     mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
     return int(np.int64(mixed ^ (mixed >> np.uint64(32))))
 
@@ -82,7 +84,7 @@ def _graded(system: System, c: int, distance: float) -> float:
     if distance <= 0:
         return 0.0
     weight = system.weight[c]
-    return -distance if weight < 0 else weight * (0.75 + 0.25 * max(distance, 1.0))
+    return -distance if weight < 0 else weight * (1.3 - 0.3 / max(distance, 1.0))
 
 
 @inline
@@ -145,7 +147,11 @@ def measure(system: System, state: State, ask: Any, c: int) -> float:
 @helper
 def measure_row(system: System, state: State, ask: Any, slot: int, trust_cache: bool) -> None:
     """Fill `state.row` with the measure for each value of the slot's variable."""
-    v, c, data = system.slots[slot, VARIABLE], system.slots[slot, CONSTRAINT], system.slots[slot, DATA]
+    v, c, data = (
+        system.slots[slot, VARIABLE],
+        system.slots[slot, CONSTRAINT],
+        system.slots[slot, DATA],
+    )
     kind, current, row, size = system.kind[c], state.x[v], state.row, system.size[v]
     if kind == TABLE:
         first = system.base[c] + int(state.tally[c]) - current * data

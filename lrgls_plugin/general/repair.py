@@ -27,11 +27,10 @@ from lrgls_plugin.general.arrays import (
 from lrgls_plugin.general.callbacks import Bridge
 from lrgls_plugin.general.measures import ASK_WITNESS, cost_of, measure, measure_row, retally, shift
 from lrgls_plugin.kernels.jit import helper, inline, kernel
-from lrgls_plugin.kernels.random import below, uniform
+from lrgls_plugin.kernels.random import below, exponential
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.search.context import Context
 from lrgls_plugin.search.schedule import MILLISECOND, Steps
-from tune import P
 
 HARD, SOFT = range(2)  # rows of Repair.broken, and entries of Repair.counters
 STEP, WORK, STAMP, BEST_BROKEN, RISES = range(2, 7)
@@ -55,7 +54,8 @@ class Repair(NamedTuple):
 class Policy(NamedTuple):
     variables: int  # looked at per step
     swaps: int  # per variable
-    walk: float  # chance of making the best move even if it does not improve
+    temperature: float  # how readily the best move is made when it does not improve
+    soft_rise: float
     memory: int  # rises between two halvings of the multipliers
 
 
@@ -83,10 +83,11 @@ def repair_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
             state.x[:] = controller.incumbent.x
         given = np.full_like(given, UNSET)
         policy = Policy(
-            int(2 ** random.uniform(P('V0',1), P('V1',3.5))),
-            int(2 ** random.uniform(P('W0',1), P('W1',5))),
-            2 ** random.uniform(P('K0',-6), P('K1',-1)),
-            int((count + 10) * 2 ** random.uniform(P('Y0',0), P('Y1',5))),
+            int(2 ** random.uniform(1, 3.5)),
+            int(2 ** random.uniform(1, 6)),
+            2 ** random.uniform(-9, -3 if random.random() < 0.8 else 1),
+            2 ** random.uniform(-8, -2),
+            int((count + 10) * 2 ** random.uniform(-2, 2)),
         )
         retally(system, state)
         _begin(system, state, bridge.ask, repair)
@@ -146,7 +147,9 @@ def _keep_if_best(state: State, repair: Repair) -> None:
     if counters[SOFT] == 0:
         reals[COST] = 0  # clears rounding errors
     tied = counters[HARD] == counters[BEST_BROKEN]
-    if counters[HARD] < counters[BEST_BROKEN] or (tied and reals[COST] < reals[BEST_COST] * (1 - 1e-11)):
+    if counters[HARD] < counters[BEST_BROKEN] or (
+        tied and reals[COST] < reals[BEST_COST] * (1 - 1e-11)
+    ):
         counters[BEST_BROKEN], reals[BEST_COST] = counters[HARD], reals[COST]
         for v in range(len(state.x)):
             repair.best[v] = state.x[v]
@@ -257,7 +260,9 @@ def _culprit(system: System, state: State, c: int, rng: np.ndarray) -> int:
     """A variable of c, preferably one that is to blame."""
     first, arity = system.first_slot[c], system.first_slot[c + 1] - system.first_slot[c]
     slot = first + below(rng, arity)
-    for _ in range(arity if system.kind[c] == DISTINCT or (system.witnessed[c] and below(rng, 3)) else 0):
+    for _ in range(
+        arity if system.kind[c] == DISTINCT or (system.witnessed[c] and below(rng, 3)) else 0
+    ):
         value = state.x[system.slots[slot, VARIABLE]]
         if system.kind[c] == CALL:
             if state.witness[slot] != value:
@@ -313,14 +318,14 @@ def _commit(system: System, state: State, ask: Any, repair: Repair, rng: np.ndar
 
 
 @helper
-def _raise_multiplier(repair: Repair, c: int, memory: int) -> None:
+def _raise_multiplier(repair: Repair, c: int, policy: Policy) -> None:
     counters = repair.counters
     if repair.measures[c] < 0:
         repair.multipliers[c, HARD] += 1
     else:
-        repair.multipliers[c, SOFT] += 0.3
+        repair.multipliers[c, SOFT] += policy.soft_rise
     counters[RISES] += 1
-    if counters[RISES] % memory == 0:
+    if counters[RISES] % policy.memory == 0:
         for other in range(len(repair.measures)):
             for side in range(2):
                 repair.multipliers[other, side] = (repair.multipliers[other, side] + 1) / 2
@@ -360,7 +365,7 @@ def _repair(
             _weigh_moves(system, state, ask, repair, v, policy.swaps, rng)
         change = repair.reals[CHANGE]
         if change >= -1e-9:
-            _raise_multiplier(repair, c, policy.memory)
-        if change <= 1e-9 or (change < np.inf and uniform(rng) < policy.walk):
+            _raise_multiplier(repair, c, policy)
+        if change <= policy.temperature * exponential(rng):
             _commit(system, state, ask, repair, rng)
     return counters[WORK]

@@ -35,7 +35,7 @@ class Witnesses:
 
     def _guess(self, c: int, values: list[int]) -> list[int]:
         self._failures[c] += 1
-        if self._failures[c] > 2000 and self._failures[c] % 16:  # a graded cost may never reach 0
+        if self._failures[c] > 2000 and self._failures[c] % 16:  # there may be no such tuple
             return []
         constraint, random = self._wide[c], self._random
         shape = self._vcsp.shape(constraint.scope)

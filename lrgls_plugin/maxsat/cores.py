@@ -86,7 +86,9 @@ class CoreSearch:
     def _minimise(self, core: list[int]) -> Generator[int, None, list[int]]:
         needed, untested = [], sorted(core, key=self._goals.__getitem__, reverse=True)
         deadline = self._work + _MINIMISING_WORK
-        while untested and 1 < len(needed) + len(untested) <= _MAX_MINIMISED and self._work < deadline:
+        while (
+            untested and 1 < len(needed) + len(untested) <= _MAX_MINIMISED and self._work < deadline
+        ):
             goal = untested.pop()
             if (yield from self._oracle.solve(needed + untested, _MINIMISING_CONFLICTS)) is False:
                 smaller = set(self._oracle.core())
@@ -116,7 +118,9 @@ class CoreSearch:
         if allowed > counter.ubound:
             counter.increase(ubound=allowed, top_id=self._oracle.variables)
             self._oracle.variables = max(self._oracle.variables, counter.top_id)
-            work = self._oracle.add(counter.cnf.clauses[len(counter.cnf.clauses) - counter.nof_new :])
+            work = self._oracle.add(
+                counter.cnf.clauses[len(counter.cnf.clauses) - counter.nof_new :]
+            )
         goal = -counter.rhs[allowed]
         self._counters[goal] = (counter, allowed)
         self._goals[goal] = self._goals.get(goal, 0) + weight

@@ -18,7 +18,9 @@ def decimate(index: Index, preferred: np.ndarray, random: np.random.Generator) -
     queues = np.zeros((2, len(lengths)), np.uint32)
     queues[0, : len(hard)], queues[1, : len(soft)] = hard, soft
     ends = np.array([[0, len(hard)], [0, len(soft)]])
-    _decimate(index, x, preferred.astype(np.uint8), random.permutation(len(x)), lengths, queues, ends)
+    _decimate(
+        index, x, preferred.astype(np.uint8), random.permutation(len(x)), lengths, queues, ends
+    )
     return x
 
 

@@ -74,7 +74,9 @@ def build_index(formula: Formula) -> Index:
         terms=np.stack((owners, coefficients), 1)[np.argsort(in_sums, kind="stable")],
         coefficients=coefficients,
         limits=np.array([(k, min(c), max(c)) for _, c, k in sums], np.int64).reshape(-1, 3),
-        cost=np.concatenate((np.zeros(first_soft, np.int64), formula.weights >> shift)).astype("i8"),
+        cost=np.concatenate((np.zeros(first_soft, np.int64), formula.weights >> shift)).astype(
+            "i8"
+        ),
         first_soft=first_soft,
         shift=shift,
     )

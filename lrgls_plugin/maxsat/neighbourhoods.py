@@ -13,7 +13,6 @@ from lrgls_plugin.maxsat.board import Board
 from lrgls_plugin.maxsat.loading import load_hard, load_soft
 from lrgls_plugin.sat.oracle import Oracle
 from lrgls_plugin.search.schedule import Steps
-from tune import P
 
 _STRONG_LITERALS = 2_000_000
 
@@ -43,13 +42,13 @@ def _move(board: Board, oracle: Oracle, goals: np.ndarray) -> Steps:
     assert board.x is not None
     x, weights = board.x, formula.weights
     satisfied = _satisfied(board, x)
-    freed = 1 if random.random() < P('FA',0.3) else random.uniform(P('F0',.1), P('F1',.7))
+    freed = 1 if random.random() < 0.3 else random.uniform(0.1, 0.7)
     kept = satisfied & (random.random(len(goals)) > freed)
-    urgency = weights.astype(float) * random.uniform(1, 2, len(goals)) * np.where(satisfied, 1, P('UR',1.5))
+    urgency = weights.astype(float) * random.uniform(1, 2, len(goals)) * np.where(satisfied, 1, 1.5)
     order = np.argsort(-urgency)
     order = order[~kept[order]]
     assumptions, lost, best = goals[kept].tolist(), 0, math.inf
-    conflicts = 2 ** random.uniform(P('C0',7), P('C1',10.5))
+    conflicts = 2 ** random.uniform(7, 10.5)
     overhead = 12 * len(formula.soft.literals) + 80 * oracle.variables
     stale = True
     yield overhead

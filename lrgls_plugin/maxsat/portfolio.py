@@ -8,7 +8,6 @@ from lrgls_plugin.maxsat.neighbourhoods import oracle_search
 from lrgls_plugin.search import startup
 from lrgls_plugin.search.context import Context
 from lrgls_plugin.search.schedule import MILLISECOND, Steps, Technique, share_work
-from tune import P
 
 _SMALL = 2000  # literals; cores often settle such a formula before Numba could even load
 
@@ -33,7 +32,9 @@ def formula_steps(context: Context) -> Steps:
         oracle_technique(board, 40 * len(formula.literals)),
     ]
     techniques = _local_searches(board) + oracles
-    for work in share_work(techniques, lambda: (board.price, context.controller.cost), context.without):
+    for work in share_work(
+        techniques, lambda: (board.price, context.controller.cost), context.without
+    ):
         yield work
         board.catch_up()
         if board.solved:
@@ -43,7 +44,7 @@ def formula_steps(context: Context) -> Steps:
 def oracle_technique(board: Board, start: int) -> Technique:
     def share() -> float:
         structured = board.formula.hard > 0
-        return (P('OS',2.5) if structured else 0.2) * (board.promise("oracle") if board.feasible else 1)
+        return (2.5 if structured else 0.2) * (board.promise("oracle") if board.feasible else 1)
 
     return Technique("oracle", oracle_search(board), share, start)
 
@@ -67,7 +68,9 @@ def _local_searches(board: Board) -> list[Technique]:
         weighting("patient", runs.patient_policy, 1 if constrained else 0.4, 0),
         weighting("eager", runs.eager_policy, 1 if constrained else 0.2, later),
         weighting("single", runs.single_policy, 0.5 if constrained else 1, later),
-        by_promise("annealing", runs.annealing_runs(board, index), 0.3 if constrained else 1, later),
+        by_promise(
+            "annealing", runs.annealing_runs(board, index), 0.3 if constrained else 1, later
+        ),
     ]
     if may_be_network(formula):
         techniques.append(Technique("network", disguised_search(context, formula), 2, later))

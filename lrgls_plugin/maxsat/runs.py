@@ -23,7 +23,6 @@ from lrgls_plugin.maxsat.flips import (
 from lrgls_plugin.maxsat.weighting import Policy, weighted_walk
 from lrgls_plugin.model.vcsp import UNSET
 from lrgls_plugin.search.schedule import Steps
-from tune import P
 
 _MEAN_WEIGHT = 1000  # of a soft clause, in search weights
 _NONE = 2**62
@@ -52,7 +51,7 @@ def single_policy(random: Random, constrained: bool) -> Policy:
 
 def weighting_runs(board: Board, index: Index, name: str, draw: PolicyDraw) -> Steps:
     context, walk = board.context, new_walk(index)
-    rng, patience = context.kernel_random(), P('PT',400) * len(index.literals) + 2e7
+    rng, patience = context.kernel_random(), 400 * len(index.literals) + 2e7
     while True:
         base = _prepare(board, index, walk)
         first_soft = walk.counters[FIRST_SOFT]
@@ -64,7 +63,9 @@ def weighting_runs(board: Board, index: Index, name: str, draw: PolicyDraw) -> S
         spent = improved_at = 0
         _report(board, index, walk)
         while spent - improved_at < max(patience, improved_at):
-            work = weighted_walk(index, walk, base, policy, _target(board, index), rng, context.slice)
+            work = weighted_walk(
+                index, walk, base, policy, _target(board, index), rng, context.slice
+            )
             spent += work
             if _price(walk) < record:
                 record, improved_at = _price(walk), spent
@@ -74,7 +75,7 @@ def weighting_runs(board: Board, index: Index, name: str, draw: PolicyDraw) -> S
             yield work
             if walk.counters[HARD] + walk.counters[SOFT] == 0:
                 return
-        patience *= P('PG',1.5)
+        patience *= 1.5
 
 
 def annealing_runs(board: Board, index: Index) -> Steps:
@@ -85,9 +86,9 @@ def annealing_runs(board: Board, index: Index) -> Steps:
         walk.multiplier[:] = 1 / _MEAN_WEIGHT / random.uniform(1.05, 2.5)
         unit = walk.multiplier[0] * _MEAN_WEIGHT
         yield 3 * recompute(index, walk)
-        temperature = unit * 2 ** random.uniform(P('H0',-2), P('H1',0.5))
+        temperature = unit * 2 ** random.uniform(-2, 0.5)
         left = int(sweeps * 2 ** random.uniform(-3, 0) * len(walk.x))
-        cooling, visits = (unit * P('CO',0.07) / temperature) ** (1 / left), 1000
+        cooling, visits = (unit * 0.07 / temperature) ** (1 / left), 1000
         while left > 0:
             visits = min(visits, left)
             record = _price(walk)
@@ -102,7 +103,7 @@ def annealing_runs(board: Board, index: Index) -> Steps:
         sweeps *= 1.25
 
 
-def _prepare(board: Board, index: Index, walk: Walk, resume: float = P('RE',0.4)) -> np.ndarray:
+def _prepare(board: Board, index: Index, walk: Walk, resume: float = 0.4) -> np.ndarray:
     """Choose a start and the search weights; returns those of the soft clauses."""
     random, given = board.context.random, board.context.start
     preferred = random.integers(2, size=len(walk.x))

@@ -135,7 +135,9 @@ def _escape(index: Index, walk: Walk, policy: Policy, rng: np.ndarray) -> int:
     length, wandering = index.first_literal[c + 1] - first, uniform(rng) < policy.wander
     best, best_gain, offset = -1, -np.inf, below(rng, length)
     for i in range(length):
-        literal = index.literals[first + (offset + i if offset + i < length else offset + i - length)]
+        literal = index.literals[
+            first + (offset + i if offset + i < length else offset + i - length)
+        ]
         if c >= len(walk.total) or walk.x[literal >> 1] != literal & 1:
             best, best_gain = _better(walk, literal >> 1, best, best_gain)
             if wandering:

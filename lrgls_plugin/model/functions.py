@@ -123,8 +123,8 @@ def _in_chunks(items: Iterator[Any], proceed: Callable[[], None]) -> list[Any]:
 
 
 @dataclass(frozen=True)
-class Repeating:
-    """Calls a function whose scope names a variable more than once."""
+class Rearranged:
+    """Calls a function with its arguments in another order, some of them maybe twice."""
 
     function: Callable[..., Any]
     positions: tuple[int, ...]
@@ -134,10 +134,10 @@ class Repeating:
 
 
 def over_distinct(
-    function: Callable[..., Any], scope: Sequence[int]
+    function: Callable[..., Any], scope: Sequence[int], sort: bool = False
 ) -> tuple[Callable[..., Any], tuple[int, ...]]:
     """The same function over a scope without repeats."""
-    distinct = tuple(dict.fromkeys(scope))
-    if len(distinct) == len(scope):
+    distinct = tuple(dict.fromkeys(sorted(scope) if sort else scope))
+    if distinct == tuple(scope):
         return function, distinct
-    return Repeating(function, tuple(map(distinct.index, scope))), distinct
+    return Rearranged(function, tuple(map(distinct.index, scope))), distinct

@@ -12,11 +12,19 @@ from collections.abc import Callable, Sequence
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple, NoReturn
 
-from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.functions import Function, Rearranged
 from lrgls_plugin.model.wide import Linear, linear
 
 _SAFE_BUILTINS = {"abs", "all", "enumerate", "len", "range", "sum", "zip"}
-_UNSAFE_OPERATIONS = ("IS_OP", "NONE", "MATCH", "IMPORT", "STORE_SUBSCR", "STORE_GLOBAL", "PUSH_EXC")
+_UNSAFE_OPERATIONS = (
+    "IS_OP",
+    "NONE",
+    "MATCH",
+    "IMPORT",
+    "STORE_SUBSCR",
+    "STORE_GLOBAL",
+    "PUSH_EXC",
+)
 _SCALARS = (int, bool, str, type(None))
 _MAX_TESTS = 40
 
@@ -89,7 +97,9 @@ def _apply(operation: Callable[..., Any], *operands: Any) -> _Symbol:
     if operation is operator.add:
         return _Symbol(trace, _combined((operands[0], 1), (operands[1], 1)))
     if operation is operator.sub or operation in _LIMITS:
-        return _Symbol(trace, _combined((operands[0], 1), (operands[1], -1)), _LIMITS.get(operation))
+        return _Symbol(
+            trace, _combined((operands[0], 1), (operands[1], -1)), _LIMITS.get(operation)
+        )
     raise _Untraceable
 
 
@@ -154,7 +164,13 @@ def as_linear(constraint: Function) -> list[Linear] | None:
     if constraint.weight is not None and len(tests) > 1:
         return None
     return [
-        linear(constraint.label, constraint.weight, [(constraint.scope[at], t) for at, t in terms.items()], low, high)
+        linear(
+            constraint.label,
+            constraint.weight,
+            [(constraint.scope[at], t) for at, t in terms.items()],
+            low,
+            high,
+        )
         for terms, low, high in tests
     ]
 
@@ -167,6 +183,8 @@ def _run(constraint: Function, refused: int) -> tuple[_Trace, bool]:
 
 def _is_transparent(function: Any) -> bool:
     """Whether it only computes, with operators, a few built-ins and plain data."""
+    if isinstance(function, Rearranged):
+        return _is_transparent(function.function)
     if type(function) is not FunctionType or (names := _names_used(function.__code__)) is None:
         return False
     try:

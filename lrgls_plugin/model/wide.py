@@ -114,7 +114,7 @@ def linear(
 ) -> Linear:
     """A Linear from (variable, term per value) pairs, which may be fractional or repeat."""
     merged: dict[int, Sequence[Any]] = {}
-    for variable, term in terms:
+    for variable, term in sorted(terms, key=lambda pair: pair[0]):
         if variable in merged:
             term = [a + b for a, b in zip(merged[variable], term, strict=True)]
         merged[variable] = term

@@ -61,11 +61,12 @@ def padded_positions(net_rows: np.ndarray, factors: Factors) -> np.ndarray:
     return np.arange(len(factors.unary)) + np.repeat(shift, factors.sizes)
 
 
-def build_network(factors: Factors) -> Network:
+def build_network(factors: Factors, narrow: bool = True) -> Network:
+    """Without `narrow`, costs are int64 even where int32 would do."""
     count = len(factors.sizes)
     widths = -(-factors.sizes // LANES) * LANES
     row = starts_of(widths)
-    dtype = np.int32 if _largest_local_cost(factors) < _INT32_ROOM else np.int64
+    dtype = np.int32 if narrow and _largest_local_cost(factors) < _INT32_ROOM else np.int64
     unary = np.full(row[-1], np.iinfo(dtype).max, dtype)
     unary[padded_positions(row, factors)] = factors.unary
 

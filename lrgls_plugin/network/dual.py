@@ -88,6 +88,12 @@ def integer_bound(dual: Dual) -> int:
     return math.ceil(safe_bound(dual))
 
 
+def value_bounds(dual: Dual) -> np.ndarray:
+    """Per value, a cost that no assignment which takes it gets under."""
+    margin = dual.totals[0] - safe_bound(dual)
+    return safe_bound(dual) - margin + dual.reduced * (1 - 1e-9)
+
+
 @helper
 def _edge_marginal(net: Network, dual: Dual, e: int) -> int:
     """Per own value, the edge's least cost net of what it moved to the neighbour."""

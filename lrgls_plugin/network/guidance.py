@@ -64,15 +64,14 @@ class Guidance:
             yield work + board.offer(state.x, int(state.cost[0]))
             yield from relaxation.certify(net, dual, context.slice)
             bound = relaxation.safe_bound(dual)
-            self._publish(dual, bound)
+            self._publish(dual)
             closed = (bound - previous) / max(min(board.cost, net.top) - previous, 1)
             stalls = stalls + 1 if closed < 1e-4 else 0
             self._promise = float(np.clip(60 * closed, 0.1, 3))
             sweeps, previous = min(sweeps + sweeps // 4 * 2 + 2, 101), max(bound, previous)
 
-    def _publish(self, dual: relaxation.Dual, bound: float) -> None:
+    def _publish(self, dual: relaxation.Dual) -> None:
         board = self._board
         board.bound = max(board.bound, relaxation.integer_bound(dual))
         board.reduced_costs = dual.reduced.copy()
-        margin = dual.totals[0] - bound
-        board.value_bounds = bound - margin + dual.reduced[board.positions] * (1 - 1e-9)
+        board.value_bounds = relaxation.value_bounds(dual)[board.positions]

@@ -28,7 +28,6 @@ from lrgls_plugin.network.board import Board
 from lrgls_plugin.network.moves import copy_values, move, recompute
 from lrgls_plugin.network.tabu import Tabu, best_move, enlist_neighbours, new_tabu, run_until_idle
 from lrgls_plugin.search.schedule import Steps
-from tune import P
 
 _MAX_ENTRIES = 40_000_000  # every factor needs a table of its own
 _MEMORY = 2**15
@@ -79,7 +78,7 @@ def multiplier_search(board: Board) -> Steps:
         insistence = 2 ** random.uniform(1.5, 4.5) if random.random() < 0.5 else 1
         unary = _priced(net.unary, 200 * hot, scale * insistence, net.top)
         prices = layout._replace(
-            pool=_priced(net.pool, hot * 2 ** random.uniform(P('M0',0.5), P('M1',2.5)), scale, net.top)[source],
+            pool=_priced(net.pool, hot * 2 ** random.uniform(0.5, 2.5), scale, net.top)[source],
             unary=np.where(net.unary > net.ceiling, net.unary, unary),
         )
         true.x[:] = priced.x[:] = board.best.x

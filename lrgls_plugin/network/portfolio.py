@@ -45,7 +45,8 @@ def search_network(context: Context, link: Link, reduction: Reduction) -> Steps:
         reduction = Reduction(shrunk.factors, reduction.steps + shrunk.steps)
         if link.settle(reduction):
             return
-        net = build_network(reduction.factors)
+        # Keeping the type spares compiling a second set of kernels.
+        net = build_network(reduction.factors, narrow=net.pool.dtype == np.int32)
         yield 2 * MILLISECOND + 8 * board.factors.entries
 
 

@@ -59,7 +59,9 @@ class Oracle:
         """None if that many conflicts do not settle it."""
         last = self._conflicts + conflicts
         while True:
-            self._solver.conf_budget(int(max(1, min(self._slice_conflicts, last - self._conflicts))))
+            self._solver.conf_budget(
+                int(max(1, min(self._slice_conflicts, last - self._conflicts)))
+            )
             if not self._strong:
                 self._solver.prop_budget(max(_SLICE // _PER_PROPAGATION, 4 * self.variables))
             answer = self._solve_slice(assumptions)

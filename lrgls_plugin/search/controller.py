@@ -151,7 +151,8 @@ class Controller:
     def _patience(self) -> int:
         """Work without a better assignment after which a search with no time limit ends."""
         patience = min(12 * MILLISECOND + 12 * MICROSECOND * self.vcsp.size, 20 * SECOND)
-        patience += 100 * self._check_work if self.vcsp.wide else 0
+        if self.vcsp.wide:  # each move takes far more work
+            patience = min(8 * patience + 100 * self._check_work, 20 * SECOND)
         if self.cost is None:  # coming back empty-handed is worse than taking a while
             patience = min(max(5 * patience, 5 * SECOND), 40 * SECOND)
         return max(patience, self._improved_at)

@@ -42,8 +42,18 @@ def _techniques(context: Context) -> list[Technique]:
     if tables is None:
         return [
             Technique("repair", repair_steps(context, native), 2),
-            Technique("backtracking", backtracking_steps(context, native), while_infeasible(0.7, 0.3), MILLISECOND),
-            Technique("encoding", oracle_steps(context, native, True), while_infeasible(1, 0.5), 10 * MILLISECOND),
+            Technique(
+                "backtracking",
+                backtracking_steps(context, native),
+                while_infeasible(0.7, 0.3),
+                MILLISECOND,
+            ),
+            Technique(
+                "encoding",
+                oracle_steps(context, native, True),
+                while_infeasible(1, 0.5),
+                10 * MILLISECOND,
+            ),
         ]
     factors, scale = shared.get("factors", lambda: factors_of(tables))
     late = 20 * MILLISECOND + 100 * native.size

@@ -95,7 +95,9 @@ def _search_on_threads(controller: Controller, start: np.ndarray, without: froze
         helper.start()
     work(0)
     for helper in helpers:
-        while helper.is_alive() and not (controller.clock.reason == "interrupt" and compiling.running):
+        while helper.is_alive() and not (
+            controller.clock.reason == "interrupt" and compiling.running
+        ):
             helper.join(0.05)
     if failures:
         raise failures[0]

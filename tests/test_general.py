@@ -1,0 +1,140 @@
+import itertools
+import math
+import random
+
+import numpy as np
+import pytest
+from random_models import random_twin, solve_without
+
+from lrgls_plugin import Model, solve
+from lrgls_plugin.model.tracing import as_linear
+from lrgls_plugin.sat.encodings import _adder, at_most
+from lrgls_plugin.search import lowering
+
+LIMIT = 3  # read as a global by a traced function
+
+
+@pytest.fixture
+def untabulated(monkeypatch):
+    monkeypatch.setattr(lowering, "_MAX_TABLE", 0)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_mixed_models_are_solved_and_proved(seed):
+    twin = random_twin(seed, wide=True)
+    result = solve(twin.model, seed=seed)
+    assert twin.check(result)
+    assert result.status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_backtracking_alone_is_complete(seed, untabulated):
+    twin = random_twin(seed, wide=True)
+    result = solve_without(twin.model, "network repair encoding", seed=seed, time_limit=20)
+    assert twin.check(result)
+    assert result.status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_encoding_alone_is_complete(seed):
+    twin = random_twin(seed, wide=True)
+    result = solve_without(twin.model, "network repair backtracking", seed=seed, time_limit=20)
+    assert twin.check(result)
+    assert result.status in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_an_encoding_that_leaves_functions_out_claims_nothing_false(seed, untabulated):
+    twin = random_twin(seed, wide=True)
+    twin.check(solve_without(twin.model, "network repair backtracking", time_limit=20))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_repair_alone_reaches_the_optimum(seed, untabulated):
+    twin = random_twin(seed, wide=True)
+    optimum = twin.optimum()
+    if optimum < 2**60:  # beyond that, floats cannot tell the small weights apart
+        options = {"target_cost": optimum, "time_limit": 20}
+        assert twin.check(solve_without(twin.model, "network backtracking encoding", **options))
+
+
+@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("adder", [False, True])
+def test_at_most_encodings_allow_exactly_the_right_assignments(seed, adder):
+    from pysat.solvers import Solver
+
+    r = random.Random(seed)
+    literals = [v * r.choice([1, -1]) for v in range(1, 7)]
+    weights = [r.randint(1, 20) for _ in literals]
+    limit, fresh = r.randrange(sum(weights)), itertools.count(7).__next__
+    if adder:
+        clauses = _adder(list(zip(weights, literals, strict=True)), limit, fresh)
+    else:
+        clauses = at_most(literals, weights, limit, fresh)
+    with Solver(bootstrap_with=clauses) as solver:
+        for truths in itertools.product([0, 1], repeat=6):
+            assumptions = [
+                lit if true else -lit for lit, true in zip(literals, truths, strict=True)
+            ]
+            assert solver.solve(assumptions) == (np.dot(weights, truths) <= limit)
+
+
+@pytest.mark.parametrize(
+    ("predicate", "is_linear"),
+    [
+        (lambda *row: sum(row) == 4, True),
+        (lambda *row: 2 <= sum(row) < 6, True),
+        (lambda *row: sum(v != 1 for v in row) >= LIMIT, True),
+        (lambda a, b, c, d: 10 * (a + b) - c * c == d + 7, True),
+        (lambda a, b, c, d: a < b <= c and a + b + c + d > 3 and d, True),
+        (lambda *row: all(x <= y for x, y in zip(row, row[1:], strict=False)), True),
+        (lambda *row: sum(w * abs(v - 1) for w, v in enumerate(row)) <= 2, True),
+        (lambda a, b, c, d: a + b == 2 or c + d == 1, False),
+        (lambda a, b, c, d: not a + b == 2, False),
+        (lambda a, b, c, d: a + b != c + d, False),
+        (lambda a, b, c, d: a * b + c == d, False),
+        (lambda a, b, c, d: (a + b) % 2 == c, False),
+        (lambda a, b, c, d: a + b + c <= 2 if d else a == b, False),
+        (lambda a, b, c, d: (a + b > 1) + (c + d > 1) == 1, False),
+        (lambda a, b, c, d: a is not None and a + b < c, False),
+        (lambda a, b, c, d: isinstance(a, int) or b + c < d, False),
+        (lambda a, b, c, d: f"{a}" == "1" and b + c < d, False),
+        (lambda a, b, c, d: a + b + 0.5 < c + d, False),
+        (lambda *row: row.count(1) == 2, False),
+        (lambda *row: sum(1 for v in row if v) <= 2, False),
+        (lambda a, b, c, d: a in (1, 2) and b + c == d, False),
+    ],
+)
+def test_tracing_keeps_a_predicates_meaning_or_declines(predicate, is_linear):
+    model = Model()
+    model.add_variables("abcd", 3)
+    model.add_predicate("abcd", predicate)
+    sums = as_linear(model._draft.wide[0])
+    assert (sums is not None) == is_linear
+    for x in itertools.product(range(3), repeat=4) if sums else ():
+        assert all(not part.price(np.array(x)).broken for part in sums) == bool(predicate(*x))
+
+
+def test_a_yes_or_no_function_far_from_random_assignments_is_met():
+    model = Model()
+    model.add_variables(range(60), "abc")
+    model.add_predicate(range(60), lambda *row: row.count("a") == 45 and row.count("b") == 3)
+    assert solve(model).status == "optimal"
+
+
+def test_a_long_equality_with_large_coefficients_is_met():
+    r, model = random.Random(0), Model()
+    model.add_variables(range(30), 50)
+    factors = {v: r.randint(1, 1000) for v in range(30)}
+    total = sum(factor * r.randrange(50) for factor in factors.values())
+    model.add_linear(factors, lower=total, upper=total)
+    assignment = solve(model).assignment
+    assert sum(factor * assignment[v] for v, factor in factors.items()) == total
+
+
+def test_a_wide_cost_function_is_minimised_lazily():
+    model = Model()
+    model.add_variables(range(12), 10)
+    model.add_cost_function(range(12), lambda *row: math.dist(row, [7] * 12) + 0.25)
+    result = solve(model)
+    assert (result.cost, set(result.assignment.values())) == (0.25, {7})
