@@ -120,7 +120,8 @@ def _penalty(repair: Repair, c: int, amount: float) -> float:
 def _set_measure(system: System, state: State, repair: Repair, c: int, new: float) -> None:
     old, counters = repair.measures[c], repair.counters
     repair.measures[c] = new
-    repair.reals[COST] += cost_of(system, c, new) - cost_of(system, c, old)
+    removed = cost_of(system, c, old)
+    repair.reals[COST] += cost_of(system, c, new) - removed
     if old != 0:
         side = HARD if old < 0 else SOFT
         counters[side] -= 1
@@ -134,6 +135,10 @@ def _set_measure(system: System, state: State, repair: Repair, c: int, new: floa
         state.tally[c] = 0
         for slot in range(system.first_slot[c], system.first_slot[c + 1]):
             state.witness[slot] = state.x[system.slots[slot, VARIABLE]]
+    if removed > 1e4 * repair.reals[COST]:  # what is left may be mostly rounding error
+        repair.reals[COST] = 0
+        for other in repair.broken[SOFT, : counters[SOFT]]:
+            repair.reals[COST] += cost_of(system, other, repair.measures[other])
 
 
 @helper
@@ -144,8 +149,6 @@ def _remeasure(system: System, state: State, ask: Any, repair: Repair, c: int) -
 @helper
 def _keep_if_best(state: State, repair: Repair) -> None:
     counters, reals = repair.counters, repair.reals
-    if counters[SOFT] == 0:
-        reals[COST] = 0  # clears rounding errors
     tied = counters[HARD] == counters[BEST_BROKEN]
     if counters[HARD] < counters[BEST_BROKEN] or (
         tied and reals[COST] < reals[BEST_COST] * (1 - 1e-11)

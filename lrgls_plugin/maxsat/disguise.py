@@ -52,6 +52,8 @@ def disguised_search(context: Context, formula: Formula) -> Steps:
         return chosen
 
     scale = Scale(formula.offset, formula.unit, True)
+    # Exact regions gain little on groups this small, and would take the longest to compile.
+    context.without |= {"buckets"}
     yield from network_steps(Link(context, factors, scale, to_model, from_model))
 
 

@@ -52,7 +52,7 @@ def oracle_technique(board: Board, start: int) -> Technique:
 def _local_searches(board: Board) -> list[Technique]:
     with startup.loading:
         from lrgls_plugin.maxsat import runs
-        from lrgls_plugin.maxsat.flips import build_index
+        from lrgls_plugin.maxsat.flips import build_index, new_walk
     context, formula = board.context, board.formula
     index = context.shared.get("index", lambda: build_index(formula))
     later = 40 * len(formula.literals)
@@ -61,7 +61,8 @@ def _local_searches(board: Board) -> list[Technique]:
         return Technique(name, steps, lambda: share * board.promise(name), start)
 
     def weighting(name: str, policy: runs.PolicyDraw, share: float, start: int) -> Technique:
-        return by_promise(name, runs.weighting_runs(board, index, name, policy), share, start)
+        steps = runs.weighting_runs(board, index, new_walk(index), name, policy)
+        return by_promise(name, steps, share, start)
 
     constrained = index.first_soft > 0
     techniques = [

@@ -49,8 +49,8 @@ def single_policy(random: Random, constrained: bool) -> Policy:
     return Policy(40, 0.01, 0.08, 1.0, 0.0, 1.0, 1, rise, cap, rise / 3000)
 
 
-def weighting_runs(board: Board, index: Index, name: str, draw: PolicyDraw) -> Steps:
-    context, walk = board.context, new_walk(index)
+def weighting_runs(board: Board, index: Index, walk: Walk, name: str, draw: PolicyDraw) -> Steps:
+    context = board.context
     rng, patience = context.kernel_random(), 400 * len(index.literals) + 2e7
     while True:
         base = _prepare(board, index, walk)

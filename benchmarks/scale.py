@@ -1,0 +1,150 @@
+"""Large models, parallel work, start-up and Ctrl-C. Each measurement gets a new process."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+from common import in_parallel, print_table
+
+from lrgls_plugin import Model, read, solve
+from lrgls_plugin.options import Options
+from lrgls_plugin.search.clock import Clock
+from lrgls_plugin.search.run import search
+
+QUEENS = """
+import constraint, itertools
+from lrgls_adapters.python_constraint import LRGLSSolver
+problem = constraint.Problem(LRGLSSolver())
+problem.addVariables(range(12), range(12))
+for i, j in itertools.combinations(range(12), 2):
+    problem.addConstraint(lambda a, b, d=j - i: abs(a - b) not in (0, d), (i, j))
+assert problem.getSolution()
+"""
+
+
+def sparse_model(variables):
+    random, model = np.random.default_rng(1), Model()
+    model.add_variables(range(variables), 10)
+    tables = list(random.integers(10, size=(20, 10, 10)))
+    first = random.integers(variables, size=5 * variables)
+    second = (first + random.integers(1, variables, size=len(first))) % variables
+    for rank, pair in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
+        model.add_table(pair, tables[rank % len(tables)])
+    return model
+
+
+def write_formula(path, clauses):
+    """Random 3-clauses, ten per variable; three in ten are hard."""
+    random, variables = np.random.default_rng(1), clauses // 10
+    with open(path, "w") as file:
+        for _ in range(clauses // 10_000):
+            literals = random.integers(1, variables + 1, (10_000, 3)) * random.choice(
+                [-1, 1], (10_000, 3)
+            )
+            weights = ["h"] * 3000 + random.integers(1, 100, 7000).tolist()
+            file.writelines(
+                f"{w} {a} {b} {c} 0\n"
+                for w, (a, b, c) in zip(weights, literals.tolist(), strict=True)
+            )
+
+
+def large_run(build, argument, limit):
+    started = time.monotonic()
+    model = build(argument)
+    built = time.monotonic()
+    result = solve(model, time_limit=limit)
+    ended = time.monotonic()
+    first = next(row.seconds for row in result.history if row.cost is not None)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return (
+        f"{built - started:.1f}",
+        f"{first:.1f}",
+        f"{ended - built:.1f} of {limit}",
+        f"{megabytes:.0f}",
+    )
+
+
+def parallel_ratio(build, argument):
+    vcsp, work = build(argument)._draft.finish(), []
+    for workers, limit in ((1, 1), (1, 8), (2, 8)):
+        work.append(search(vcsp, Options(time_limit=limit, workers=workers), Clock(limit)).work)
+    return f"{work[2] / work[1]:.2f}"
+
+
+def slowest_interrupt(build, argument):
+    model, delays = build(argument), []
+    solve(model, time_limit=2)
+    for after in np.linspace(0.1, 2, 8):
+        threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
+        started = time.monotonic()
+        solve(model, time_limit=60)
+        delays.append(time.monotonic() - started - after)
+    return f"{max(delays):.2f}"
+
+
+def process_seconds(program, repeats=5, **variables):
+    times = []
+    for _ in range(repeats):
+        started = time.monotonic()
+        subprocess.run(
+            [sys.executable, "-c", program],
+            env=os.environ | variables,
+            check=True,
+            capture_output=True,
+        )
+        times.append(time.monotonic() - started)
+    return f"{np.median(times):.2f}"
+
+
+def alone(*job):
+    return in_parallel({0: job}, 1)[0]
+
+
+def main(folder):
+    files = {count: folder / f"{count}.wcnf" for count in (50_000, 1_000_000, 5_000_000)}
+    for count, path in files.items():
+        write_formula(path, count)
+    rows = [
+        (f"{n:,} variables, {5 * n:,} tables", *alone(large_run, sparse_model, n, 15))
+        for n in (10_000, 100_000)
+    ]
+    rows += [
+        (f"{n:,} clauses", *alone(large_run, read, files[n], 40)) for n in (1_000_000, 5_000_000)
+    ]
+    print_table(
+        ("Model", "Build or read, s", "First answer, s", "Returns after, s", "Peak MB"), rows
+    )
+    cases = {
+        "1,000 variables, 5,000 tables": (sparse_model, 1000),
+        "50,000 clauses": (read, files[50_000]),
+    }
+    rows = [
+        (name, alone(parallel_ratio, *case), alone(slowest_interrupt, *case))
+        for name, case in cases.items()
+    ]
+    print_table(("Model", "Work of 2 workers over 1", "Slowest of 8 Ctrl-C, s"), rows)
+    rows = [
+        (
+            "import the python-constraint adapter",
+            process_seconds("import lrgls_adapters.python_constraint"),
+        ),
+        ("import the PySAT adapter", process_seconds("import lrgls_adapters.pysat")),
+        ("solve 12 queens, kernels cached", process_seconds(QUEENS)),
+        (
+            "the same with an empty cache",
+            process_seconds(QUEENS, 1, LRGLS_CACHE_DIR=str(folder / "cache")),
+        ),
+    ]
+    print_table(("A whole process, to", "Seconds"), rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
