@@ -97,9 +97,8 @@ def main():
     )
     slow = [name for name in cases if times[name, "MinConflicts"][0] > 1]
     ratios = [times[name, "MinConflicts"][0] / times[name, "lrgls"][0] for name in slow]
-    print(
-        f"Median speed-up over MinConflicts, on its {len(slow)} runs over 1 s: {statistics.median(ratios or [math.nan]):.0f}"
-    )
+    median = statistics.median(ratios or [math.nan])
+    print(f"Median speed-up over MinConflicts, on its {len(slow)} runs over 1 s: {median:.0f}")
 
 
 if __name__ == "__main__":

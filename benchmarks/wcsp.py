@@ -98,9 +98,8 @@ def compare(paths, limit, cores):
     print("Mean score {:.3f} against {:.3f}.".format(*scores), end=" ")
     print(f"Behind on {sum(a.cost > b.cost for a, b in zip(ours, theirs, strict=True))}.", end=" ")
     if speedups:
-        print(
-            f"Median speed-up {statistics.median(speedups):.1f} on the {len(speedups)} it needs over 1 s for."
-        )
+        median = statistics.median(speedups)
+        print(f"Median speed-up {median:.1f} on the {len(speedups)} it needs over 1 s for.")
 
 
 def main():

@@ -1,10 +1,8 @@
-"""The public functions."""
+"""The public functions. The file formats load on first use, to keep importing quick."""
 
 import os
 from typing import Any
 
-from lrgls_plugin.formats import wcsp
-from lrgls_plugin.formats.detect import read_draft
 from lrgls_plugin.model.public import Model
 from lrgls_plugin.options import parse_options
 from lrgls_plugin.result import Result
@@ -26,9 +24,13 @@ def solve(model: Model, **options: Any) -> Result:
 
 def read(path: str | os.PathLike[str], format: str | None = None) -> Model:
     """Read a wcsp, cfn, uai, lg, wcnf or cnf file, compressed or not; "-" is standard input."""
+    from lrgls_plugin.formats.detect import read_draft
+
     return Model._of(read_draft(path, format))
 
 
 def write_wcsp(model: Model, path: str | os.PathLike[str]) -> None:
     """Write toulbar2's .wcsp format, whose costs are non-negative integers."""
-    wcsp.write(model._draft.finish().observed(), path)
+    from lrgls_plugin.formats.wcsp import write
+
+    write(model._draft.finish().observed(), path)

@@ -12,6 +12,7 @@ from pysat.examples.rc2 import RC2
 from pysat.formula import CNF, WCNF, CNFPlus, WCNFPlus
 
 from lrgls_adapters.pysat import LRGLS
+from lrgls_adapters.pysat.translate import FormulaCopy
 from lrgls_plugin import ModelError
 from lrgls_plugin.maxsat import flips, weighting
 from lrgls_plugin.maxsat.formula import formula_of
@@ -69,7 +70,7 @@ def all_costs(formula):
 
 
 def as_vcsp(formula):
-    return LRGLS(formula)._snapshot([])
+    return FormulaCopy(formula).to_vcsp()
 
 
 @pytest.mark.parametrize("seed", range(150))

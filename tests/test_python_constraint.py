@@ -36,7 +36,7 @@ def random_built_in(r, names):
         ("InSet", chosen), ("NotInSet", chosen),
         ("SomeInSet", chosen, r.randint(0, 2), r.random() < 0.5),
         ("SomeNotInSet", chosen, r.randint(0, 2), r.random() < 0.5),
-        ("Function", lambda *values, salt=r.random(): hash((salt, *values)) % 3),
+        ("Function", lambda *values, salt=bound: hash((salt, *values)) % 3),
     ]  # fmt: skip
     if HOST_2:
         makers += [(f"{side}Prod", bound), (f"Variable{side}Prod", target, scope)]
@@ -348,7 +348,8 @@ problem = Problem(LRGLSSolver(seed=5))
 problem.addVariables(names, range(12))
 problem.addConstraint(AllDifferentConstraint(), set(names))
 if {HOST_2}:
-    problem.addConstraint(["v0 + v1 + v2 + v3 + v4 == 31", "v5 * 2 > v6 or v7 < v8 + v0 - v1", "v3 < v8 - v2"])
+    problem.addConstraint(["v0 + v1 + v2 + v3 + v4 == 31", "v5 * 2 > v6 or v7 < v8 + v0 - v1"])
+    problem.addConstraint("v3 < v8 - v2")
 problem.addConstraint(Soft("v1 % 3 == v5 % 4"))
 print(problem.getSolution())
 """

@@ -7,7 +7,7 @@ try:
 except ImportError as error:
     raise missing_extra("lrgls_adapters.python_constraint", "constraint") from error
 
-from lrgls_adapters.python_constraint.soft import Cost, Soft
-from lrgls_adapters.python_constraint.solver import LRGLSSolver, solve, solve_best
+from .soft import Cost, Soft
+from .solver import LRGLSSolver, solve, solve_best
 
 __all__ = ["Cost", "LRGLSSolver", "Soft", "solve", "solve_best"]

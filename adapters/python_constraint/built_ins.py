@@ -56,7 +56,10 @@ def translate_built_in(constraint: Any, site: Site) -> Wide | None:
             return _membership(constraint, name, site)
         if name in ("AllDifferent", "AllEqual"):
             return _comparison(name, site)
-    except TypeError:  # values that cannot be added or hashed: calls will say which
+    except (
+        TypeError,
+        OverflowError,
+    ):  # values that cannot be added or hashed: calls will say which
         pass
     return None
 
@@ -150,7 +153,8 @@ def _estimate(is_product: bool, terms: Any, targets: Any, side: str, limit: Any)
     """None where floats cannot stand in for the numbers."""
     entries = [limit, *(entry for _, term in terms + targets for entry in term)]
     if not all(
-        isinstance(e, int | float | Fraction) and (e == 0 or 1e-30 < abs(e) < 1e30) for e in entries
+        isinstance(e, int | float | Fraction) and (e == 0 or 1e-30 < abs(float(e)) < 1e30)
+        for e in entries
     ):
         return None
     combined = {

@@ -5,9 +5,10 @@ from typing import Any
 
 from constraint import Constraint
 
-from lrgls_adapters.python_constraint.expressions import parse_expression
 from lrgls_plugin import ModelError
 from lrgls_plugin.model.costs import Number, exact_weight
+
+from .expressions import parse_expression
 
 
 class _Priced(Constraint):

@@ -8,13 +8,14 @@ from typing import Any
 
 import constraint as host
 
-from lrgls_adapters.python_constraint.soft import Cost, Soft
-from lrgls_adapters.python_constraint.translate import Posted, contents, translate
 from lrgls_plugin import Result
 from lrgls_plugin.options import Options, parse_options
 from lrgls_plugin.search.clock import Clock
 from lrgls_plugin.search.repeated import least_violating, several_best
 from lrgls_plugin.search.run import run
+
+from .soft import Cost, Soft
+from .translate import Posted, contents, translate, value_key
 
 Solution = dict[Hashable, Any]
 _StockSolver = getattr(host, "OptimizedBacktrackingSolver", host.BacktrackingSolver)
@@ -75,8 +76,12 @@ class LRGLSSolver(host.Solver):
         self, domains: Any, constraints: list[Posted], vconstraints: Any
     ) -> Iterator[Solution]:
         """The best solution, others from local search until one repeats, then all the rest."""
-        options, found = self._next_options(), []
+        options, found = self._next_options(), set()
         vcsp = translate(domains, constraints)
+
+        def key(solution: Solution) -> Hashable:
+            return tuple([value_key(solution[name]) for name in domains])
+
         for attempt in itertools.count(1):
             result = run(vcsp, options, Clock(options.time_limit))
             if attempt == 1:
@@ -85,16 +90,21 @@ class LRGLSSolver(host.Solver):
                 vcsp = translate(domains, hard)
             if result.stopped_by == "interrupt":
                 raise KeyboardInterrupt
-            if not result.feasible or result.assignment in found:
+            if not result.feasible or key(result.assignment) in found:
                 break
-            found.append(result.assignment)
+            found.add(key(result.assignment))
             yield dict(result.assignment)
             options = Options(
                 time_limit=options.time_limit, seed=options.seed + 1, workers=options.workers
             )
         if result.status != "infeasible":
-            every = host.BacktrackingSolver().getSolutionIter(domains, constraints, vconstraints)
-            yield from (solution for solution in every if solution not in found)
+            # Copies without repeated values, in which the host may hide what it likes.
+            copies = {
+                name: host.Domain({value_key(value): value for value in domain}.values())
+                for name, domain in domains.items()
+            }
+            every = _StockSolver().getSolutionIter(copies, constraints, vconstraints)
+            yield from (solution for solution in every if key(solution) not in found)
 
     def _next_options(self) -> Options:
         return (

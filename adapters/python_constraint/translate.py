@@ -6,13 +6,14 @@ from typing import Any
 
 from constraint import Constraint, Domain
 
-from lrgls_adapters.python_constraint.built_ins import Site, built_in_name, translate_built_in
-from lrgls_adapters.python_constraint.expressions import compile_expression
-from lrgls_adapters.python_constraint.soft import Cost, Soft, describe
 from lrgls_plugin import ModelError
 from lrgls_plugin.model.draft import Draft
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Wide
+
+from .built_ins import Site, built_in_name, translate_built_in
+from .expressions import compile_expression
+from .soft import Cost, Soft, describe
 
 Posted = tuple[Any, Any]  # a constraint and its scope, as the host keeps them
 _PLAIN = (int, str, float, bool)
@@ -26,6 +27,11 @@ def translate(
     for constraint, scope in constraints:
         translator.add(constraint, scope)
     return translator.draft.finish()
+
+
+def value_key(value: Any) -> Hashable:
+    """Equal only for values that no function could tell apart; they need not be hashable."""
+    return (type(value), repr(value)) if type(value) in _PLAIN else id(value)
 
 
 def contents(problem: Any) -> tuple[dict[Hashable, list[Any]], list[Posted]]:
@@ -100,7 +106,7 @@ class _Translator:
         # Equal domains become one object, so that a function is tabulated once for all of them.
         shared: dict[Hashable, tuple[Any, ...]] = {}
         for name, domain in domains.items():
-            key = tuple([(type(v), repr(v)) if type(v) in _PLAIN else id(v) for v in domain])
+            key = tuple(map(value_key, domain))
             self.draft.add_variables([name], shared.setdefault(key, tuple(domain)))
 
     def add(self, constraint: Any, scope: Any) -> None:
@@ -123,6 +129,7 @@ class _Translator:
                 raise ModelError(f"{label} uses an unknown variable {variable!r}")
             return self._positions[variable]
 
+        names: Sequence[Hashable]
         if isinstance(constraint, str):
             constraint, names = compile_expression(constraint, self._positions, label)
         else:

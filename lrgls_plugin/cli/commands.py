@@ -98,7 +98,8 @@ def check(args: Namespace) -> int:
     vcsp = read_draft(args.file, args.format).finish()
     x, claimed = read_solution(args.solution, vcsp)
     if UNSET in x:
-        raise ValueError(f"{args.solution} gives no value to variable {vcsp.names[x.argmin()]!r}")
+        missing = vcsp.names[int(x.argmin())]
+        raise ValueError(f"{args.solution} gives no value to variable {missing!r}")
     broken, cost = vcsp.price(x)
     truthful = claimed is None or claimed == vcsp.number(cost)
     if broken:

@@ -8,7 +8,6 @@ import threading
 import warnings
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
-from importlib.metadata import version
 from typing import Any
 
 from lrgls_plugin.cli import commands
@@ -64,7 +63,6 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lrgls", description="Find the best assignment within a time limit."
     )
-    parser.add_argument("--version", action="version", version=version("lrgls-plugin"))
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(function: Any, summary: str, reads: bool = True) -> argparse.ArgumentParser:

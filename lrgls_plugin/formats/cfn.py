@@ -122,14 +122,15 @@ class _Reader:
         self._draft.limit = None if limit == math.inf else Fraction(limit)
 
     def _read_variables(self, node: _Node) -> None:
-        name = None
+        name: bytes | None = None
         for item in node.items():
             self._node = item if isinstance(item, _Node) else node
             values = self._words(item) if isinstance(item, _Node) else []
             size = len(values) if isinstance(item, _Node) else integer(item)
             if size is None:
+                assert isinstance(item, bytes)
                 if name is not None or item in self._variables:
-                    raise self._error(f"variable {quoted(name or bytes(item))} needs one domain")
+                    raise self._error(f"variable {quoted(name or item)} needs one domain")
                 name = item
                 continue
             if len(set(values)) < len(values):

@@ -97,7 +97,7 @@ def _decompress(name: str, data: bytes) -> bytes:
         ) from None
     if size > limit:
         raise FormatError(
-            f"{name}:1: expands past the limit of {limit:,} bytes; decompress it first if it is sound"
+            f"{name}:1: expands past the limit of {limit:,} bytes; if sound, decompress it first"
         )
     return b"".join(chunks)
 

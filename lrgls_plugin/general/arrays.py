@@ -45,7 +45,7 @@ class System(NamedTuple):
 class State(NamedTuple):
     x: np.ndarray
     tally: np.ndarray  # a table's entry, a sum, the keys in use, or the distance to the witness
-    count: np.ndarray  # per key
+    takers: np.ndarray  # per key
     witness: np.ndarray  # per slot: a value of a tuple known to hold, or -1
     signature: np.ndarray  # per constraint: a hash of its values
     row_signature: np.ndarray  # per cached row: what it was computed for
@@ -60,7 +60,7 @@ def empty_state(system: System) -> State:
     return State(
         x=np.zeros(len(system.size), np.int64),
         tally=np.zeros(len(system.kind)),
-        count=np.zeros(system.counts, np.int64),
+        takers=np.zeros(system.counts, np.int64),
         witness=np.full(len(system.slots), -1, np.int64),
         signature=np.zeros(len(system.kind), np.int64),
         row_signature=np.zeros(system.cached_rows, np.int64),

@@ -25,7 +25,7 @@ from lrgls_plugin.general.arrays import (
     State,
     System,
 )
-from lrgls_plugin.kernels.jit import helper, inline, kernel
+from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 
 # Requests to Python other than a row, which is asked for by its slot.
 ASK_COST, ASK_WITNESS = -1, -2
@@ -37,7 +37,7 @@ def _hash(slot: int, value: int) -> int:
         0x9E3779B97F4A7C15
     )
     mixed = (mixed ^ (mixed >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
-    return int(np.int64(mixed ^ (mixed >> np.uint64(32))))
+    return signed(mixed ^ (mixed >> np.uint64(32)))
 
 
 @inline
@@ -54,9 +54,9 @@ def _count_in(system: System, state: State, slot: int, value: int, sign: int) ->
         state.tally[c] += sign * (0 <= state.witness[slot] != value)
     elif kind != PRODUCT:
         at = system.base[c] + system.keys[data + value]
-        state.tally[c] -= state.count[at] > 0
-        state.count[at] += sign
-        state.tally[c] += state.count[at] > 0
+        state.tally[c] -= state.takers[at] > 0
+        state.takers[at] += sign
+        state.tally[c] += state.takers[at] > 0
 
 
 @helper
@@ -70,8 +70,8 @@ def shift(system: System, state: State, v: int, value: int) -> None:
 @kernel
 def retally(system: System, state: State) -> None:
     """From `x` and the witnesses; this also clears the rounding errors of sums of floats."""
-    for at in range(len(state.count)):
-        state.count[at] = 0
+    for at in range(len(state.takers)):
+        state.takers[at] = 0
     for c in range(len(system.kind)):
         state.tally[c] = state.signature[c] = 0
         for slot in range(system.first_slot[c], system.first_slot[c + 1]):
@@ -170,7 +170,7 @@ def measure_row(system: System, state: State, ask: Any, slot: int, trust_cache: 
     elif kind == DISTINCT or kind == EQUAL:
         _count_in(system, state, slot, current, -1)
         for k in range(size):
-            new_key = state.count[system.base[c] + system.keys[data + k]] == 0
+            new_key = state.takers[system.base[c] + system.keys[data + k]] == 0
             row[k] = _graded(system, c, _keys_distance(system, c, state.tally[c] + new_key))
         _count_in(system, state, slot, current, 1)
     else:

@@ -45,7 +45,7 @@ def oracle_steps(context: Context, vcsp: Vcsp, soft: bool) -> Steps:
         Technique("oracle", oracle_search(board)),
         Technique("cores", cores.steps(), lambda: cores.share() * board.feasible),
     ]
-    for work in share_work(techniques, lambda: board.price, context.without):
+    for work in share_work(techniques, lambda: board.price, context.emphasis):
         yield work
         if board.solved:
             return

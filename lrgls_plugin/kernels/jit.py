@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba import types
 from numba.core import event
 
@@ -22,6 +23,10 @@ _IMPORTS = re.compile(r"^from lrgls_plugin\.([\w.]+) import", re.MULTILINE)
 _COMPILED = re.compile(r"^@(kernel|inline|helper|intrinsic)|NamedTuple\):", re.MULTILINE)
 # Kernels never allocate, so they can do without reference counts on every array they pass.
 _FLAGS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_QUICK_LOADING = (0, 68)  # the Numba release whose private cache methods were checked
+
+# Numba turns a variable that is now signed, now unsigned into a float. This cast prevents it.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -32,9 +37,22 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Numba reads this setting once, here; other libraries keep their own.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(function, cache=True, **_FLAGS)
+        dispatcher = numba.njit(function, cache=True, **_FLAGS)
     finally:
         numba.config.CACHE_DIR = previous
+    if numba.version_info.short == _QUICK_LOADING:
+        _load_without_compiler(dispatcher._cache)
+    return dispatcher
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """Numba sets up its whole compiler before it reads a cache: a third of our start-up time."""
+
+    def load(signature: Any, context: Any) -> Any:
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
 
 
 def helper(function: Callable[..., Any]) -> Any:

@@ -55,7 +55,7 @@ def add_difference(
 
 @intrinsic
 def at_most(typing: Any, array: Any, at: Any, limit: Any) -> tuple[Any, Any]:
-    """A bit for each lane of array[at:] that is at most `limit`, which must fit the array's type."""
+    """A bit for each lane of array[at:] that is at most `limit`, which must fit its type."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = _load(builder, _address(context, builder, signature, args, 0, 1))

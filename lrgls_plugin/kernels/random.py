@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import inline
+from lrgls_plugin.kernels.jit import inline, signed
 
 _QUANTILES = -np.log((np.arange(4096) + 0.5) / 4096)
 
@@ -15,7 +15,7 @@ def bits(rng: np.ndarray) -> int:
     state ^= state << np.uint64(25)
     state ^= state >> np.uint64(27)
     rng[0] = state
-    return int(np.int64((state * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(32)))
+    return signed((state * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(32))
 
 
 @inline

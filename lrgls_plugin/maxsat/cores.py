@@ -84,7 +84,8 @@ class CoreSearch:
             board.prove(self._bound)
 
     def _minimise(self, core: list[int]) -> Generator[int, None, list[int]]:
-        needed, untested = [], sorted(core, key=self._goals.__getitem__, reverse=True)
+        needed: list[int] = []
+        untested = sorted(core, key=self._goals.__getitem__, reverse=True)
         deadline = self._work + _MINIMISING_WORK
         while (
             untested and 1 < len(needed) + len(untested) <= _MAX_MINIMISED and self._work < deadline

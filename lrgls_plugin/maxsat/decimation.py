@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import kernel
+from lrgls_plugin.kernels.jit import kernel, signed
 from lrgls_plugin.maxsat.flips import Index
 
 FREE = 2
@@ -44,7 +44,7 @@ def _decimate(
             if open_literals[c] == 1:
                 for i in range(index.first_literal[c], index.first_literal[c + 1]):
                     if x[index.literals[i] >> 1] == FREE:
-                        literal = np.int64(index.literals[i])
+                        literal = signed(index.literals[i])
         else:
             v = order[position]
             position += 1

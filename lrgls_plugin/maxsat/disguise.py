@@ -115,7 +115,8 @@ def _tabulate(formula: Formula, groups: list[list[int]]) -> Generator[int, None,
                 table[cell] += weight
         yield 3 * MICROSECOND * len(rows)
     starts = starts_of(sizes)
-    unary, shared = np.zeros(starts[-1], np.int64), {}
+    unary = np.zeros(starts[-1], np.int64)
+    shared: dict[object, tuple[np.ndarray, list[tuple[int, ...]]]] = {}
     for scope, table in tables.items():
         np.minimum(table, top, out=table)
         if len(scope) == 1:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, inline, kernel
+from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 from lrgls_plugin.maxsat.formula import Formula
 from lrgls_plugin.model.costs import exact_sum
 from lrgls_plugin.model.draft import flatten, starts_of
@@ -157,7 +157,7 @@ def score_sum(index: Index, walk: Walk, s: int, weight: int) -> int:
         after = excess - coefficient if walk.x[v] != index.literals[i] & 1 else excess + coefficient
         walk.score[v, HARD] += weight * (now - min((max(after, 0) + grain - 1) // grain, 2**20))
         list_if_good(walk, v)
-    return 5 * np.int64(index.first_literal[s + 1] - index.first_literal[s])
+    return 5 * signed(index.first_literal[s + 1] - index.first_literal[s])
 
 
 @helper
@@ -228,7 +228,7 @@ def flip(index: Index, walk: Walk, v: int) -> int:
     counters[TRAIL] += 1
     counters[STEP] += 1
     walk.flipped_at[own] = counters[STEP]
-    return work + 3 * np.int64(index.first_occurrence[2 * v + 2] - index.first_occurrence[2 * v])
+    return work + 3 * signed(index.first_occurrence[2 * v + 2] - index.first_occurrence[2 * v])
 
 
 @inline

@@ -19,6 +19,8 @@ def formula_steps(context: Context) -> Steps:
         return
     board = Board(context, formula)
     board.prove(0)
+    if context.worker > 0:  # every worker would find the same cores
+        context.without |= {"cores"}
     cores = CoreSearch(board)
     core_steps = cores.steps()
     if len(formula.literals) <= _SMALL and "cores" not in context.without:
@@ -33,7 +35,7 @@ def formula_steps(context: Context) -> Steps:
     ]
     techniques = _local_searches(board) + oracles
     for work in share_work(
-        techniques, lambda: (board.price, context.controller.cost), context.without
+        techniques, lambda: (board.price, context.controller.cost), context.emphasis
     ):
         yield work
         board.catch_up()

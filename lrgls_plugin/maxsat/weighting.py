@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, inline, kernel
+from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 from lrgls_plugin.kernels.random import below, uniform
 from lrgls_plugin.maxsat.flips import (
     BEST_BROKEN,
@@ -79,7 +79,7 @@ def _raise_false(index: Index, walk: Walk, c: int, side: int, amount: int) -> in
         v = np.uint32(index.literals[i] >> 1)
         walk.score[v, side] += amount
         list_if_good(walk, v)
-    return 4 + 3 * np.int64(index.first_literal[c + 1] - index.first_literal[c])
+    return 4 + 3 * signed(index.first_literal[c + 1] - index.first_literal[c])
 
 
 @helper
@@ -120,7 +120,7 @@ def _raise_multipliers(
     if rescan:
         multiplier[0] = multiplier[1]
     for i in range(counters[SOFT] if rescan or single else 0):
-        c = np.int64(walk.false[SOFT, i])
+        c = signed(walk.false[SOFT, i])
         room = walk.clause[c, WEIGHT] < base[c - len(index.cost)] + policy.soft_cap
         work += _raise_false(index, walk, c, SOFT, single * room) if rescan or room else 2
     return work
@@ -131,7 +131,7 @@ def _escape(index: Index, walk: Walk, policy: Policy, rng: np.ndarray) -> int:
     """A variable of a false constraint, a hard one if there is any."""
     side = HARD if walk.counters[HARD] else SOFT
     c = walk.false[side, below(rng, walk.counters[side])]
-    first = np.int64(index.first_literal[c])
+    first = signed(index.first_literal[c])
     length, wandering = index.first_literal[c + 1] - first, uniform(rng) < policy.wander
     best, best_gain, offset = -1, -np.inf, below(rng, length)
     for i in range(length):

@@ -66,7 +66,7 @@ class Tables:
 
 @dataclass(frozen=True, eq=False)
 class Clauses:
-    """Clauses on two-valued variables: literal v + 1 is "v takes its second value", as in DIMACS."""
+    """Clauses on two-valued variables: literal v + 1 is "v takes its second value"."""
 
     literals: np.ndarray
     starts: np.ndarray  # clause c is literals[starts[c] : starts[c + 1]]

@@ -25,8 +25,8 @@ class Estimate(NamedTuple):
     """
 
     is_product: bool
-    terms: tuple[Sequence[float], ...]
-    targets: tuple[Sequence[float], ...]
+    terms: tuple[np.ndarray, ...]
+    targets: tuple[np.ndarray, ...]
     lower: float
     upper: float
 

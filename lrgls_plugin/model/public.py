@@ -173,7 +173,7 @@ class Model:
         vcsp = self._draft.finish().observed()
         x = vcsp.encode(assignment)
         if (x == UNSET).any():
-            raise ModelError(f"the assignment leaves out variable {vcsp.names[x.argmin()]!r}")
+            raise ModelError(f"the assignment leaves out variable {vcsp.names[int(x.argmin())]!r}")
         broken, cost = vcsp.price(x)
         if vcsp.seen and vcsp.seen.failure:
             raise vcsp.seen.failure

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, kernel
+from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.lanes import lowest_bit
 from lrgls_plugin.kernels.random import below, uniform
 from lrgls_plugin.network.arrays import (
@@ -39,12 +39,12 @@ class Buckets(NamedTuple):
     """Region variables go by their slot, and their values by their place among the candidates."""
 
     region: Region
-    count: np.ndarray  # of candidates
+    size: np.ndarray  # number of candidates
     candidates: np.ndarray  # (slots, MAX_CANDIDATES); the current value is the first
     unary: np.ndarray  # (slots, MAX_CANDIDATES)
     adjacent: np.ndarray  # (slots, words) bit matrix
     width: np.ndarray  # log2 of the joint table that eliminating the slot would make
-    weight: np.ndarray  # log2 of `count`
+    weight: np.ndarray  # log2 of `size`
     order: np.ndarray
     rank: np.ndarray
     head: np.ndarray  # per slot: the first function of its bucket, or -1
@@ -53,7 +53,7 @@ class Buckets(NamedTuple):
     used: np.ndarray  # functions, arena entries
     arena: np.ndarray
     joint: np.ndarray
-    index: np.ndarray
+    lookup: np.ndarray
     stride: np.ndarray  # per slot, zero between uses
     chosen: np.ndarray
     keys: np.ndarray  # scratch: one row of values
@@ -67,7 +67,7 @@ def new_buckets(net: Network) -> Buckets:
 
     return Buckets(
         region=new_region(net, slots),
-        count=integers(slots),
+        size=integers(slots),
         candidates=integers(slots, MAX_CANDIDATES),
         unary=integers(slots, MAX_CANDIDATES),
         adjacent=integers(slots, -(-slots // 64)),
@@ -81,7 +81,7 @@ def new_buckets(net: Network) -> Buckets:
         used=integers(2),
         arena=np.empty(_ARENA, np.int64),
         joint=np.empty(2**MAX_WIDTH, np.int64),
-        index=np.empty(2**MAX_WIDTH, np.uint32),
+        lookup=np.empty(2**MAX_WIDTH, np.uint32),
         stride=integers(slots),
         chosen=integers(slots),
         keys=np.zeros(net.size.max()),
@@ -117,11 +117,11 @@ def _pick_candidates(
     v = b.region.variables[i]
     row, size = net.row[v], net.size[v]
     count = min(size, limit)
-    b.count[i], b.weight[i] = count, np.log2(count)
+    b.size[i], b.weight[i] = count, np.log2(count)
     for k in range(size):
         look = guide[row + k] if len(guide) else state.local[row + k]
         b.keys[k] = (look + 0.5) * (0.3 + uniform(rng))
-    value = np.int64(state.x[v])
+    value = signed(state.x[v])
     for c in range(count):
         b.candidates[i, c], b.keys[value] = value, np.inf
         for k in range(size):
@@ -157,7 +157,7 @@ def _connect(net: Network, b: Buckets, slots: int) -> None:
 
 @helper
 def _plan(b: Buckets, slots: int, limit: float, rng: np.ndarray) -> int:
-    """Eliminate the narrowest slot or, if it is too wide, fix a wide one. Returns the free count."""
+    """Eliminate the narrowest slot or, if too wide, fix a wide one. Returns the free count."""
     free, words, room = 0, b.adjacent.shape[1], float(_ARENA // 2)
     for _ in range(slots):
         i, least = 0, np.inf
@@ -197,12 +197,12 @@ def _plan(b: Buckets, slots: int, limit: float, rng: np.ndarray) -> int:
 
 @helper
 def _file(b: Buckets, arity: int) -> int:
-    """Put the next function, whose scope is set, in its bucket. Returns its base, or -1 if full."""
-    f, size, first = b.used[0], 1, np.int64(b.scopes[b.used[0], 0])
+    """Put the next function, whose scope is set, in its bucket. Returns its base; -1 if full."""
+    f, size, first = b.used[0], 1, signed(b.scopes[b.used[0], 0])
     for a in range(arity):
-        size *= b.count[b.scopes[f, a]]
+        size *= b.size[b.scopes[f, a]]
         if b.rank[b.scopes[f, a]] < b.rank[first]:
-            first = np.int64(b.scopes[f, a])
+            first = signed(b.scopes[f, a])
     if f + 1 == _MAX_FUNCTIONS or b.used[1] + size > _ARENA:
         return -1
     b.functions[f, _BASE], b.functions[f, _ARITY], b.functions[f, _NEXT] = (
@@ -220,30 +220,30 @@ def _file(b: Buckets, arity: int) -> int:
 def _load(net: Network, state: State, b: Buckets, i: int) -> bool:
     """Copy the factors that slot i is the first of, as changes from their current cost."""
     v, slot, pool = b.region.variables[i], b.region.slot, net.pool
-    for c in range(b.count[i]):
+    for c in range(b.size[i]):
         b.unary[i, c] = state.local[net.row[v] + b.candidates[i, c]]
     for e in range(net.first_edge[v], net.first_edge[v + 1]):
         j = slot[net.edges[e, NEIGHBOUR]]
         if j < 0 or b.rank[j] == _FIXED:
             continue
-        at = np.int64(-1)
+        at = signed(-1)
         if b.rank[j] > b.rank[i]:
             b.scopes[b.used[0], 0], b.scopes[b.used[0], 1] = j, i
             at = _file(b, 2)
             if at < 0:
                 return False
-        for c in range(b.count[i]):
+        for c in range(b.size[i]):
             line = net.edges[e, TABLE] + b.candidates[i, c] * net.edges[e, WIDTH]
             b.unary[i, c] -= pool[line + b.candidates[j, 0]]
-            for d in range(b.count[j] if at >= 0 else 0):
-                b.arena[at + c * b.count[j] + d] = pool[line + b.candidates[j, d]]
+            for d in range(b.size[j] if at >= 0 else 0):
+                b.arena[at + c * b.size[j] + d] = pool[line + b.candidates[j, d]]
     for membership in range(net.first_membership[v], net.first_membership[v + 1]):
         own = net.memberships[membership]
         f = net.members[own, FACTOR]
-        for c in range(b.count[i]):
+        for c in range(b.size[i]):
             shift = (b.candidates[i, c] - state.x[v]) * net.members[own, STRIDE]
             b.unary[i, c] -= pool[state.entry[f] + shift]
-        arity, size, leads = np.int64(0), 1, True
+        arity, size, leads = signed(0), 1, True
         b.joint[0] = state.entry[f]
         for m in range(net.first_member[f], net.first_member[f + 1]):
             j = slot[net.members[m, VARIABLE]]
@@ -251,11 +251,11 @@ def _load(net: Network, state: State, b: Buckets, i: int) -> bool:
                 leads = b.rank[j] >= b.rank[i]
                 b.scopes[b.used[0], arity] = j
                 arity += 1
-                for d in range(1, b.count[j]):
+                for d in range(1, b.size[j]):
                     shift = (b.candidates[j, d] - b.candidates[j, 0]) * net.members[m, STRIDE]
                     for k in range(size):
                         b.joint[d * size + k] = b.joint[k] + shift
-                size *= b.count[j]
+                size *= b.size[j]
         if leads:
             at = _file(b, arity)
             if at < 0:
@@ -267,8 +267,8 @@ def _load(net: Network, state: State, b: Buckets, i: int) -> bool:
 
 @helper
 def _eliminate(b: Buckets, i: int) -> int:
-    """Pass the bucket's minimum on to a later bucket. Returns the work, or -1 if there is no room."""
-    scope, arity, size = b.scopes[b.used[0]], np.int64(0), 1
+    """Pass the bucket's minimum on to a later bucket. Returns the work; -1 if there is no room."""
+    scope, arity, size = b.scopes[b.used[0]], signed(0), 1
     for word in range(b.adjacent.shape[1]):
         mask = b.adjacent[i, word]
         while mask:
@@ -277,13 +277,13 @@ def _eliminate(b: Buckets, i: int) -> int:
             if b.rank[j] != _FIXED:
                 scope[arity] = j
                 arity += 1
-                size *= b.count[j]
+                size *= b.size[j]
     if arity == 0:
         return 0
-    base, joint, index, work = _file(b, arity), b.joint, b.index, 0
+    base, joint, index, work = _file(b, arity), b.joint, b.lookup, 0
     if base < 0:
         return -1
-    for c in range(b.count[i]):
+    for c in range(b.size[i]):
         for k in range(size):
             joint[c * size + k] = b.unary[i, c]
     f = b.head[i]
@@ -291,29 +291,29 @@ def _eliminate(b: Buckets, i: int) -> int:
         step = 1
         for a in range(b.functions[f, _ARITY]):
             b.stride[b.scopes[f, a]] = step
-            step *= b.count[b.scopes[f, a]]
+            step *= b.size[b.scopes[f, a]]
         index[0], filled = b.functions[f, _BASE], 1
         for a in range(arity):
             step, b.stride[scope[a]] = b.stride[scope[a]], 0
             later = index[filled:]
-            for k in range(filled * (b.count[scope[a]] - 1)):
+            for k in range(filled * (b.size[scope[a]] - 1)):
                 later[k] = index[k] + step
-            filled *= b.count[scope[a]]
-        for c in range(b.count[i]):
+            filled *= b.size[scope[a]]
+        for c in range(b.size[i]):
             line, table = joint[c * size :], b.arena[c * b.stride[i] :]
             for k in range(size):
                 line[k] += table[index[k]]
         b.stride[i] = 0
-        work += 40 + size * (1 + b.count[i])
+        work += 40 + size * (1 + b.size[i])
         f = b.functions[f, _NEXT]
     message = b.arena[base:]
     for k in range(size):
         message[k] = joint[k]
-    for c in range(1, b.count[i]):
+    for c in range(1, b.size[i]):
         line = joint[c * size :]
         for k in range(size):
             message[k] = min(message[k], line[k])
-    return work + size * b.count[i]
+    return work + size * b.size[i]
 
 
 @helper
@@ -328,12 +328,12 @@ def _choose(b: Buckets, i: int, rng: np.ndarray) -> None:
                 own_step = step
             else:
                 at += step * b.chosen[j]
-            step *= b.count[j]
-        for c in range(b.count[i]):
+            step *= b.size[j]
+        for c in range(b.size[i]):
             b.unary[i, c] += b.arena[at + c * own_step]
         f = b.functions[f, _NEXT]
     best, ties = 0, 1
-    for c in range(1, b.count[i]):
+    for c in range(1, b.size[i]):
         if b.unary[i, c] <= b.unary[i, best]:
             ties = ties + 1 if b.unary[i, c] == b.unary[i, best] else 1
             if below(rng, ties) == 0:
@@ -356,7 +356,7 @@ def _solve_region(
 
     The cost cannot rise. `guide` ranks candidates, unless it is empty.
     """
-    slots = np.int64(len(state.x))
+    slots = signed(len(state.x))
     if wanted >= slots:
         for i in range(slots):
             b.region.variables[i] = b.region.slot[i] = i
@@ -366,8 +366,8 @@ def _solve_region(
     for i in range(slots):
         v = b.region.variables[i]
         _pick_candidates(net, state, b, i, candidates, guide, rng)
-        whole &= b.count[i] == net.size[v]
-        work += 200 + 4 * net.effort[v] + 2 * b.count[i] * net.size[v]
+        whole &= b.size[i] == net.size[v]
+        work += 200 + 4 * net.effort[v] + 2 * b.size[i] * net.size[v]
         b.chosen[i] = 0
     _connect(net, b, slots)
     free = _plan(b, slots, width, rng)

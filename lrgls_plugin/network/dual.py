@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, kernel
+from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.lanes import LANES, lower_to_sum
 from lrgls_plugin.kernels.random import exponential
 from lrgls_plugin.model.draft import starts_of
@@ -116,7 +116,7 @@ def _member_marginal(net: Network, dual: Dual, own: int, decoded_from: int, deco
     """The same for a wide factor; variables in the decoded range keep their decoded value."""
     f, joint = net.members[own, FACTOR], dual.joint
     first = net.first_member[f]
-    count = np.int64(net.members[first, STRIDE] * net.size[net.members[first, VARIABLE]])
+    count = signed(net.members[first, STRIDE] * net.size[net.members[first, VARIABLE]])
     for at in range(count):
         joint[at] = net.pool[net.table[f] + at]
     for m in range(first, net.first_member[f + 1]):
@@ -248,9 +248,9 @@ def _decode(net: Network, dual: Dual, forward: bool, noise: float, rng: np.ndarr
 def _certify(net: Network, dual: Dual, v: int, budget: int) -> tuple[int, int]:
     work = 0
     while v < len(net.size) and work < budget:
-        row, size = np.int64(net.row[v]), net.size[v]
-        edges = np.int64(net.first_edge[v + 1] - net.first_edge[v])
-        slots = edges + np.int64(net.first_membership[v + 1] - net.first_membership[v])
+        row, size = signed(net.row[v]), net.size[v]
+        edges = signed(net.first_edge[v + 1] - net.first_edge[v])
+        slots = edges + signed(net.first_membership[v + 1] - net.first_membership[v])
         magnitude, bound = 0.0, 0.0
         for k in range(size):
             dual.belief[row + k] = dual.reduced[row + k] = net.unary[row + k]
@@ -260,7 +260,7 @@ def _certify(net: Network, dual: Dual, v: int, budget: int) -> tuple[int, int]:
                 work += _edge_marginal(net, dual, slot)
                 counts_here = net.edges[slot, NEIGHBOUR] > v
             else:
-                own = np.int64(net.memberships[net.first_membership[v] + i - edges])
+                own = signed(net.memberships[net.first_membership[v] + i - edges])
                 work += _member_marginal(net, dual, own, 0, 0)
                 slot = len(net.edges) + own
                 counts_here = own == net.first_member[net.members[own, FACTOR]]

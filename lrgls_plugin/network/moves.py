@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, inline, kernel
+from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 from lrgls_plugin.kernels.lanes import LANES, add_difference, at_most, count_bits, lowest_bit
 from lrgls_plugin.kernels.random import below
 from lrgls_plugin.network.arrays import (
@@ -145,7 +145,7 @@ def other_value_within(net: Network, state: State, v: int, slack: int, rng: np.n
 @inline
 def best_value(net: Network, state: State, v: int) -> int:
     """The current value, unless another is strictly cheaper."""
-    row, best = net.row[v], np.int64(state.x[v])
+    row, best = net.row[v], signed(state.x[v])
     least = state.local[row + best]
     for k in range(net.size[v]):
         if state.local[row + k] < least:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, kernel
+from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import below
 from lrgls_plugin.model.draft import starts_of
 from lrgls_plugin.network.arrays import (
@@ -29,7 +29,7 @@ from lrgls_plugin.network.moves import copy_values, move, recompute
 from lrgls_plugin.network.tabu import Tabu, best_move, enlist_neighbours, new_tabu, run_until_idle
 from lrgls_plugin.search.schedule import Steps
 
-_MAX_ENTRIES = 40_000_000  # every factor needs a table of its own
+_MAX_ENTRIES = 20_000_000  # every factor needs a table of its own
 _MEMORY = 2**15
 _RISE = 64
 _UNARY, _EDGE, _MEMBER = range(3)
@@ -39,7 +39,7 @@ class Rises(NamedTuple):
     """A ring of the rises still in force."""
 
     log: np.ndarray  # (_MEMORY, 4): kind, edge or member, variable, place in the priced table
-    count: np.ndarray  # (1,) ever made
+    made: np.ndarray  # (1,) since the run began
 
 
 def _unshared(net: Network) -> tuple[Network, np.ndarray] | None:
@@ -55,7 +55,8 @@ def _unshared(net: Network) -> tuple[Network, np.ndarray] | None:
     if starts[-1] > _MAX_ENTRIES:
         return None
     origins = np.concatenate((net.edges[:, TABLE], net.table[:-1]))
-    source = (np.arange(starts[-1]) + np.repeat(origins - starts[:-1], lengths)).astype(np.uint32)
+    source = np.repeat((origins - starts[:-1]).astype(np.int32), lengths)
+    source += np.arange(starts[-1], dtype=np.int32)
     edges = net.edges.copy()
     edges[:, TABLE] = starts[: len(edges)]
     return net._replace(edges=edges, table=starts[len(edges) :].copy()), source
@@ -84,7 +85,7 @@ def multiplier_search(board: Board) -> Steps:
         true.x[:] = priced.x[:] = board.best.x
         recompute(net, true)
         recompute(prices, priced)
-        rises.count[0] = 0
+        rises.made[0] = 0
         yield 3 * len(source) + 6 * len(net.pool)
         walk = partial(_walk, net, true, prices, priced, tabu, rises, board.rng, memory)
         yield from run_until_idle(board, "multipliers", tabu, walk, patience)
@@ -104,7 +105,7 @@ def _reprice(prices: Network, priced: State, rise: np.ndarray, amount: int) -> N
     if kind == _UNARY:
         local[at] += amount
     elif kind == _EDGE:
-        value, other = divmod(at - prices.edges[link, TABLE], np.int64(prices.edges[link, WIDTH]))
+        value, other = divmod(at - prices.edges[link, TABLE], signed(prices.edges[link, WIDTH]))
         back = prices.reverse[link]
         prices.pool[at] += amount
         prices.pool[prices.edges[back, TABLE] + other * prices.edges[back, WIDTH] + value] += amount
@@ -167,17 +168,17 @@ def _walk(
             work += 2 * move(net, true, v, value) + move(prices, priced, v, value)
             enlist_neighbours(net, true, tabu, v)
         elif counters[1] > 0:
-            v = np.int64(tabu.costly[below(rng, counters[1])])
+            v = signed(tabu.costly[below(rng, counters[1])])
             for _ in range(min(counters[1] // 2, 16)):
-                u = np.int64(tabu.costly[below(rng, counters[1])])
+                u = signed(tabu.costly[below(rng, counters[1])])
                 if true.local[net.row[u] + true.x[u]] >= net.top:
                     v = u
-            rise = rises.log[rises.count[0] % memory]
-            if rises.count[0] >= memory:
+            rise = rises.log[rises.made[0] % memory]
+            if rises.made[0] >= memory:
                 _reprice(prices, priced, rise, -_RISE)
             _blame(net, true, prices, v, rise, rng)
             _reprice(prices, priced, rise, _RISE)
-            rises.count[0] += 1
+            rises.made[0] += 1
             work += 60 + net.effort[v] // 2
         if true.cost[0] < counters[2]:
             counters[2] = true.cost[0]

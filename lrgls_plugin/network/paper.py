@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, kernel
+from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import below
 from lrgls_plugin.network.arrays import NEIGHBOUR, ROW, TABLE, WIDTH, Network, State, build_network
 from lrgls_plugin.network.link import Link
@@ -152,7 +152,7 @@ def minconflict(net: Network, state: State, c: np.ndarray) -> int:
     while not stop:
         stop = True
         for i in range(len(net.size)):
-            row = np.int64(net.row[i])
+            row = signed(net.row[i])
             best = row + state.x[i]
             for at in range(row, row + net.size[i]):
                 tied = conflicts[at] == conflicts[best]

@@ -56,7 +56,7 @@ def _search_board(
     """Returns the values worth keeping, once enough of the others are ruled out."""
     cost, bound, value_bounds = 2**63, -1, None
     for work in itertools.chain(
-        [0], share_work(_techniques(board), lambda: board.cost, board.context.without)
+        [0], share_work(_techniques(board), lambda: board.cost, board.context.emphasis)
     ):
         if (outside := link.news()) is not None:
             work += board.cross(board.best, reduction.project(outside))
@@ -92,7 +92,7 @@ def _techniques(board: Board) -> list[Technique]:
         ]
 
     def polish(state: State) -> Steps:
-        return share_work(local_moves(state, 1), lambda: state.cost[0], board.context.without)
+        return share_work(local_moves(state, 1), lambda: state.cost[0], board.context.emphasis)
 
     guidance = Guidance(board)
     builders: dict[str, Builder] = {

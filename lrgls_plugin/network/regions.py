@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import helper, kernel
+from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import below, exponential, uniform
 from lrgls_plugin.network.arrays import (
     FACTOR,
@@ -74,8 +74,8 @@ def grow(net: Network, state: State, region: Region, wanted: int, rng: np.ndarra
         if count == wanted:
             break
         v = variables[below(rng, count)]
-        edges = np.int64(net.first_edge[v + 1] - net.first_edge[v])
-        factors = np.int64(net.first_membership[v + 1] - net.first_membership[v])
+        edges = signed(net.first_edge[v + 1] - net.first_edge[v])
+        factors = signed(net.first_membership[v + 1] - net.first_membership[v])
         if edges + factors == 0:
             break
         pick = below(rng, edges + factors)
@@ -83,11 +83,11 @@ def grow(net: Network, state: State, region: Region, wanted: int, rng: np.ndarra
             e = net.first_edge[v] + pick
             if choosy:
                 e = _blocking_edge(net, state, v, e, rng)
-            u = np.int64(net.edges[e, NEIGHBOUR])
+            u = signed(net.edges[e, NEIGHBOUR])
         else:
             f = net.members[net.memberships[net.first_membership[v] + pick - edges], FACTOR]
             arity = net.first_member[f + 1] - net.first_member[f]
-            u = np.int64(net.members[net.first_member[f] + below(rng, arity), VARIABLE])
+            u = signed(net.members[net.first_member[f] + below(rng, arity), VARIABLE])
         if slot[u] < 0:
             variables[count], slot[u] = u, count
             count += 1
@@ -109,7 +109,7 @@ def _blocking_edge(net: Network, state: State, v: int, e: int, rng: np.ndarray) 
         at = net.edges[e, TABLE] + value * net.edges[e, WIDTH] + state.x[net.edges[e, NEIGHBOUR]]
         if net.pool[at] > highest:
             chosen, highest = e, net.pool[at]
-        e = e + 1 if e + 1 < last else np.int64(first)
+        e = e + 1 if e + 1 < last else signed(first)
     return chosen
 
 
@@ -196,7 +196,7 @@ def _reanneal(
                     move_along(net, copy, v, value, shop.edges, first, last)
                     degree = net.first_edge[v + 1] - net.first_edge[v]
                     wide = net.first_membership[v + 1] - net.first_membership[v]
-                    work += 15 + np.int64(
+                    work += 15 + signed(
                         net.effort[v] * (last - first + wide + 1) // (degree + wide + 1)
                     )
             if copy.cost[0] <= least:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.kernels.jit import inline, kernel
+from lrgls_plugin.kernels.jit import inline, kernel, signed
 from lrgls_plugin.kernels.lanes import LANES, at_most, lowest_bit
 from lrgls_plugin.kernels.random import below
 from lrgls_plugin.network.arrays import FACTOR, NEIGHBOUR, ROW, VARIABLE, Network, State
@@ -112,7 +112,7 @@ def best_move(
             tabu.costly[i], tabu.listed[v] = tabu.costly[counters[1]], False
             continue
         i += 1
-        lane = np.int64(row)
+        lane = signed(row)
         while lane < net.row[v + 1]:
             mask = at_most(local, lane, current + min(least, net.ceiling - current))
             while mask:
@@ -123,7 +123,7 @@ def best_move(
                 if change <= least and allowed and at != row + state.x[v]:
                     ties = ties + 1 if change == least else 1
                     if ties == 1 or below(rng, ties) == 0:
-                        chosen, chosen_value, least = np.int64(v), at - row, change
+                        chosen, chosen_value, least = signed(v), at - row, change
                 work += 5
             lane += LANES
             work += 3

@@ -36,7 +36,8 @@ class Context:
     shared: Shared
     without: frozenset[str]  # techniques switched off, for tests and ablations
     work: int = 0
-    random: np.random.Generator = field(init=False)
+    random: "np.random.Generator" = field(init=False)
+    _leanings: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.random = np.random.default_rng([self.controller.options.seed % 2**64, self.worker])
@@ -49,6 +50,14 @@ class Context:
     def slice(self) -> int:
         """The work that a technique's next step should do."""
         return slice_after(self.work)
+
+    def emphasis(self, technique: str) -> float:
+        """Each worker but the first leans its own way."""
+        if technique in self.without:
+            return 0
+        if technique not in self._leanings:
+            self._leanings[technique] = 2 ** self.random.uniform(-1, 1) if self.worker else 1
+        return self._leanings[technique]
 
     def kernel_random(self) -> np.ndarray:
         """The state of a new generator for `kernels.random`."""

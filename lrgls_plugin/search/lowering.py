@@ -29,7 +29,8 @@ def tabulate_functions(vcsp: Vcsp, proceed: Callable[[], None]) -> Vcsp:
     """An equivalent model with no block of clauses, and no constraint without variables."""
     if not vcsp.wide and not vcsp.clauses:
         return vcsp
-    draft, wide = draft_over(vcsp), []
+    draft = draft_over(vcsp)
+    wide: list[Wide] = []
     for constraint in itertools.chain(vcsp.wide, *map(clauses_as_sums, vcsp.clauses)):
         proceed()
         if constraint.scope:

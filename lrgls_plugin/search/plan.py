@@ -26,7 +26,7 @@ def plan(context: Context) -> Steps:
         return _paper_plan(context)
     if is_clausal(context.vcsp):
         return formula_steps(context)
-    return share_work(_techniques(context), lambda: context.controller.version, context.without)
+    return share_work(_techniques(context), lambda: context.controller.version, context.emphasis)
 
 
 def _techniques(context: Context) -> list[Technique]:

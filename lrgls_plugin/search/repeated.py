@@ -14,7 +14,7 @@ from lrgls_plugin.search.run import search
 
 
 def least_violating(vcsp: Vcsp, options: Options, clock: Clock) -> Result:
-    """A proof of infeasibility ends a search early; this one goes on to break as little as it can."""
+    """Goes on after a proof of infeasibility, to break as little as it can."""
     first = search(vcsp, options, clock)
     if first.infeasible and first.incumbent:
         quiet = replace(options, on_improvement=None, target_cost=None, time_limit=None)

@@ -13,8 +13,7 @@ from lrgls_plugin.result import Result
 from lrgls_plugin.search.clock import Clock, Stopped, stop_on_signals
 from lrgls_plugin.search.context import Context, Shared
 from lrgls_plugin.search.controller import Controller
-from lrgls_plugin.search.plan import plan
-from lrgls_plugin.search.startup import compiling
+from lrgls_plugin.search.startup import compiling, loading
 
 
 def run(
@@ -104,6 +103,8 @@ def _search_on_threads(controller: Controller, start: np.ndarray, without: froze
 
 
 def _work(context: Context) -> None:
+    with loading:
+        from lrgls_plugin.search.plan import plan
     context.proceed()
     for work in plan(context):
         context.work += work

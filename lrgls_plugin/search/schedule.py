@@ -53,10 +53,15 @@ def slice_after(work: int) -> int:
 
 
 def share_work(
-    techniques: Iterable[Technique], progress: Callable[[], object], without: frozenset[str]
+    techniques: Iterable[Technique],
+    progress: Callable[[], object],
+    emphasis: Callable[[str], float],
 ) -> Steps:
-    """Stride scheduling (Waldspurger and Weihl). `progress()` changes when a step was useful."""
-    active = [technique for technique in techniques if technique.name not in without]
+    """Stride scheduling (Waldspurger and Weihl). `progress()` changes when a step was useful.
+
+    `emphasis(name)` multiplies a technique's share.
+    """
+    active = [technique for technique in techniques if emphasis(technique.name) > 0]
     total, now = 0, 0.0
     while active:
         shares = [(t, t.share() if callable(t.share) else t.share) for t in active]
@@ -76,5 +81,5 @@ def share_work(
         if progress() != before:
             technique._last_progress = total
         reward = _REWARD * math.sqrt(technique._last_progress / total)
-        technique._turn = now + work / (share * (1 + reward))
+        technique._turn = now + work / (share * emphasis(technique.name) * (1 + reward))
         yield work

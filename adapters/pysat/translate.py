@@ -1,0 +1,148 @@
+"""A checked, growing copy of a PySAT formula, from which models are made."""
+
+import operator
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from lrgls_plugin import ModelError
+from lrgls_plugin.limits import MAX_VARIABLES
+from lrgls_plugin.model.blocks import Clauses
+from lrgls_plugin.model.costs import (
+    Costs,
+    Number,
+    exact,
+    exact_weight,
+    number_type,
+    parse_costs,
+    widest,
+)
+from lrgls_plugin.model.draft import Draft, flatten
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import ClauseGroup, Wide, literal_sum
+
+Rows = Sequence[Sequence[int]]
+
+
+def checked(literals: Iterable[Any], where: str) -> list[int]:
+    try:
+        numbers = list(map(operator.index, literals))
+    except TypeError:
+        raise ModelError(f"{where} must hold integer literals") from None
+    for literal in numbers:
+        if not 0 < abs(literal) <= MAX_VARIABLES:
+            raise ModelError(
+                f"{where} has the literal {literal}; variables go from 1 to {MAX_VARIABLES:,}"
+            )
+    return numbers
+
+
+class FormulaCopy:
+    """An addition that is refused changes nothing."""
+
+    def __init__(self, formula: Any) -> None:
+        if hasattr(formula, "hard"):
+            hard, soft, weights = formula.hard, formula.soft, formula.wght
+        elif hasattr(formula, "clauses"):
+            hard, soft, weights = formula.clauses, [], []
+        else:
+            raise TypeError(f"expected a PySAT CNF or WCNF, not a {type(formula).__name__}")
+        if len(soft) != len(weights):
+            raise ModelError(f"there are {len(soft)} soft clauses but {len(weights)} weights")
+        self.variables: int = getattr(formula, "nv", 0)
+        self.soft: list[Clauses] = []
+        self._hard: list[Clauses] = []
+        self._sums: list[Wide] = []
+        self._groups: list[Wide] = []
+        self._added: list[tuple[list[int], Number | None]] = []
+        self._one_must_break: list[Rows] = []
+        self._kind: type = int
+        self._add_hard(hard)
+        self._add_soft(soft, weights)
+        for constraint in (*getattr(formula, "atms", ()), *getattr(formula, "atmosts", ())):
+            self.add_at_most(constraint)
+
+    def include(self, literals: Iterable[int]) -> None:
+        self.variables = max(self.variables, max(map(abs, literals), default=0))
+
+    def add_clause(self, clause: Sequence[Any], weight: Number | None) -> None:
+        if weight is not None:
+            exact(weight, f"the weight of clause {clause}")
+        self._added.append((checked(clause, f"clause {clause}"), weight))
+
+    def add_at_most(self, constraint: Sequence[Any]) -> None:
+        name = f"at-most {len(self._sums)}"
+        literals = checked(constraint[0], name)
+        weights = constraint[2] if len(constraint) > 2 and constraint[2] else [1] * len(literals)
+        if len(constraint) < 2 or len(weights) != len(literals):
+            raise ModelError(f"{name} needs literals, a bound, and a weight per literal or none")
+        coefficients = [exact(weight, f"a weight of {name}") for weight in weights]
+        limit = exact(constraint[1], f"the bound of {name}")
+        self.include(literals)
+        self._sums.append(literal_sum(name, literals, coefficients, None, limit))
+
+    def add_group(self, clauses: Iterable[Sequence[int]], weight: Number, name: str | None) -> None:
+        name = name or f"group {len(self._groups)}"
+        cost = exact_weight(weight, name)
+        rows = tuple(tuple(checked(clause, name)) for clause in clauses)
+        used = sorted({abs(literal) for row in rows for literal in row})
+        self.include(used)
+        self._kind = widest((self._kind, number_type(weight)))
+        self._groups.append(ClauseGroup(tuple(v - 1 for v in used), name, cost, rows))
+
+    def require_breaking_one(self, clauses: Rows) -> None:
+        self._one_must_break.append(clauses)
+
+    def to_vcsp(self, assumptions: Sequence[int] = ()) -> Vcsp:
+        """Variables past `variables` are helpers."""
+        added, self._added = self._added, []
+        if hard := [clause for clause, weight in added if weight is None]:
+            self._add_hard(hard)
+        if soft := [pair for pair in added if pair[1] is not None]:
+            self._add_soft(*zip(*soft, strict=True))
+        draft = Draft()
+        draft.add_variables(range(1, self.variables + 1), range(2))
+        draft.clauses, draft.wide = self._hard + self.soft, self._sums + self._groups
+        draft.kind = self._kind
+        for literal in assumptions:
+            draft.add_clause([literal], None, f"assumption {literal}")
+        for clauses in self._one_must_break:
+            helpers = range(len(draft.names) + 1, len(draft.names) + 1 + len(clauses))
+            draft.add_variables([f"helper {number}" for number in helpers], range(2))
+            implied = [[-h, -lit] for h, row in zip(helpers, clauses, strict=True) for lit in row]
+            for clause in (list(helpers), *implied):
+                draft.add_clause(clause, None, "an earlier model")
+        return draft.finish()
+
+    def _add_hard(self, clauses: Rows) -> None:
+        weights = Costs(np.zeros(len(clauses), np.int64), np.ones(len(clauses), bool))
+        self._append(self._hard, "hard clause", clauses, weights)
+
+    def _add_soft(self, clauses: Rows, weights: Sequence[Any]) -> None:
+        try:
+            costs = parse_costs(list(weights), "a weight")
+        except ModelError:
+            costs = None
+        if costs is None or costs.forbids or costs.values.ndim != 1:  # find which one
+            for rank, weight in enumerate(weights):
+                exact(weight, f"the weight of soft clause {rank} {list(clauses[rank])}")
+        assert costs
+        examples = dict(zip(map(type, weights), weights, strict=True)).values()
+        self._kind = widest((self._kind, *map(number_type, examples)))
+        self._append(self.soft, "soft clause", clauses, costs)
+
+    def _append(self, blocks: list[Clauses], noun: str, clauses: Rows, weights: Costs) -> None:
+        first = sum(map(len, blocks))
+        try:
+            literals, starts = flatten(clauses)
+            largest = int(np.abs(literals, dtype=np.int64).max(initial=0))
+            sound = literals.all() and largest <= MAX_VARIABLES
+        except (TypeError, OverflowError):
+            sound = False
+        if not sound:
+            rows = [checked(row, f"{noun} {rank} {row}") for rank, row in enumerate(clauses, first)]
+            self._append(blocks, noun, rows, weights)
+            return
+        self.include([largest])
+        blocks.append(Clauses(literals, starts, weights, (), noun, first))

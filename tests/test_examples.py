@@ -1,0 +1,33 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCKS = [
+    pytest.param(code, id=f"{page.name}-{rank}")
+    for page in PAGES
+    for rank, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("exam_timetable", "optimal: cost 95"),
+        ("nurse_roster", "optimal: cost 4\ngave way: nurse B wants Sat off"),
+        ("frequency_assignment", "feasible: cost"),
+        ("from_rc2", "feasible: cost"),
+    ],
+)
+def test_examples(name, expected, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("code", BLOCKS)
+def test_documented_code_prints_what_its_comments_say(code, capsys):
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
