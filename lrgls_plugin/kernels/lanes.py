@@ -4,6 +4,7 @@ Table rows are too short for LLVM to vectorise well by itself, so rows are padde
 of LANES and the vector instructions are spelled out.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -66,22 +67,36 @@ def at_most(typing: Any, array: Any, at: Any, limit: Any) -> tuple[Any, Any]:
     return types.int64(array, at, limit), emit
 
 
-@intrinsic
-def lower_to_sum(
-    typing: Any, target: Any, at: Any, source: Any, start: Any, offset: Any
-) -> tuple[Any, Any]:
-    """target[at:] = minimum(target[at:], source[start:] + offset); floats from integers."""
+def _updating_floats(combine: Callable[..., Any]) -> Any:
+    """target[at:] = combine(target[at:], source[start:], scalar); the source has integers."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        place = _address(context, builder, signature, args, 0, 1)
-        current = _load(builder, place)
-        integers = _load(builder, _address(context, builder, signature, args, 2, 3))
-        total = builder.fadd(builder.sitofp(integers, current.type), _spread(builder, args[4]))
-        lower = builder.fcmp_ordered("<", total, current)
-        builder.store(builder.select(lower, total, current), place, align=1)
-        return context.get_dummy_value()
+    @intrinsic
+    def update(
+        typing: Any, target: Any, at: Any, source: Any, start: Any, scalar: Any
+    ) -> tuple[Any, Any]:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            place = _address(context, builder, signature, args, 0, 1)
+            current = _load(builder, place)
+            integers = _load(builder, _address(context, builder, signature, args, 2, 3))
+            floats = builder.sitofp(integers, current.type)
+            updated = combine(builder, current, floats, _spread(builder, args[4]))
+            builder.store(updated, place, align=1)
+            return context.get_dummy_value()
 
-    return types.void(target, at, source, start, types.float64), emit
+        return types.void(target, at, source, start, types.float64), emit
+
+    return update
+
+
+@_updating_floats
+def lower_to_sum(builder: Any, target: Any, source: Any, offset: Any) -> Any:
+    total = builder.fadd(source, offset)
+    return builder.select(builder.fcmp_ordered("<", total, target), total, target)
+
+
+@_updating_floats
+def add_multiple(builder: Any, target: Any, source: Any, factor: Any) -> Any:
+    return builder.fadd(target, builder.fmul(source, factor))
 
 
 @intrinsic

@@ -42,8 +42,13 @@ def _move(board: Board, oracle: Oracle, goals: np.ndarray) -> Steps:
     assert board.x is not None
     x, weights = board.x, formula.weights
     satisfied = _satisfied(board, x)
-    freed = 1 if random.random() < 0.3 else random.uniform(0.1, 0.7)
+    freed = 1 if random.random() < 0.1 else random.uniform(0.1, 0.7)
     kept = satisfied & (random.random(len(goals)) > freed)
+    if freed < 1 and random.random() < 0.25:
+        inside = _region(board, satisfied, freed * 2 ** random.uniform(-3, 0))
+        soft = formula.soft
+        kept = satisfied & ~np.logical_or.reduceat(inside[np.abs(soft.literals)], soft.starts[:-1])
+        yield 30 * len(formula.literals)
     urgency = weights.astype(float) * random.uniform(1, 2, len(goals)) * np.where(satisfied, 1, 1.5)
     order = np.argsort(-urgency)
     order = order[~kept[order]]
@@ -74,6 +79,23 @@ def _move(board: Board, oracle: Oracle, goals: np.ndarray) -> Steps:
             lost += int(weights[wanted])
     if freed == 1:  # the others start from the best, so their cost says nothing
         board.record.note("oracle", best)
+
+
+def _region(board: Board, satisfied: np.ndarray, part: float) -> np.ndarray:
+    """Flags, by variable number, about this part of the variables around a false soft clause."""
+    formula, random = board.formula, board.context.random
+    variables, lengths = np.abs(formula.literals), np.diff(formula.starts)
+    inside = np.zeros(formula.variables + 1, bool)
+    inside[np.abs(formula.soft.clause(random.choice(np.flatnonzero(~satisfied))))] = True
+    for _ in range(12):
+        room = part * formula.variables - np.count_nonzero(inside)
+        if room < 1:
+            break
+        touched = np.logical_or.reduceat(inside[variables], formula.starts[:-1])
+        border = np.zeros_like(inside)
+        border[variables[np.repeat(touched, lengths)]] = True
+        inside[random.permutation(np.flatnonzero(border & ~inside))[: int(room) + 1]] = True
+    return inside
 
 
 def _satisfied(board: Board, x: np.ndarray) -> np.ndarray:

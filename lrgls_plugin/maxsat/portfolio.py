@@ -29,9 +29,13 @@ def formula_steps(context: Context) -> Steps:
     board.catch_up()
     if board.solved:
         return
+
+    def oracle_share() -> float:
+        return (2.5 if formula.hard else 0.2) * max(board.promise("oracle"), 0.25)
+
     oracles = [
         Technique("cores", core_steps, cores.share, 40 * len(formula.literals)),
-        oracle_technique(board, 40 * len(formula.literals)),
+        Technique("oracle", oracle_search(board), oracle_share, 40 * len(formula.literals)),
     ]
     techniques = _local_searches(board) + oracles
     for work in share_work(
@@ -41,14 +45,6 @@ def formula_steps(context: Context) -> Steps:
         board.catch_up()
         if board.solved:
             return
-
-
-def oracle_technique(board: Board, start: int) -> Technique:
-    def share() -> float:
-        structured = board.formula.hard > 0
-        return (2.5 if structured else 0.2) * (board.promise("oracle") if board.feasible else 1)
-
-    return Technique("oracle", oracle_search(board), share, start)
 
 
 def _local_searches(board: Board) -> list[Technique]:

@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lrgls_plugin.kernels.jit import helper, kernel, signed
-from lrgls_plugin.kernels.random import below
+from lrgls_plugin.kernels.lanes import LANES, add_multiple
+from lrgls_plugin.kernels.random import below, uniform
 from lrgls_plugin.network.arrays import NEIGHBOUR, ROW, TABLE, WIDTH, Network, State, build_network
 from lrgls_plugin.network.link import Link
 from lrgls_plugin.network.moves import copy_values, move, rare_move, state_at
 from lrgls_plugin.network.presolve import Reduction
 from lrgls_plugin.search.schedule import Steps
 
-_STEP_FACTOR = 0.5
+_STEP_FACTOR = 2.0
+_TIE_BREAK = 1e-7
 
 
 class Program(NamedTuple):
@@ -127,7 +129,10 @@ def init_problem(net: Network, state: State, p: Program) -> None:
 
 @helper
 def solve_relaxation(net: Network, state: State, p: Program, rng: np.ndarray) -> float:
-    """Move to the solution of LR(u), and return its value, which is no bound on the problem."""
+    """Move to the solution of LR(u), and return its value, which is no bound on the problem.
+
+    A variable keeps its value if that is among the best; other ties fall at random.
+    """
     value = float(net.constant)
     for i in range(len(net.size)):
         best, least, ties = 0, np.inf, 0
@@ -140,6 +145,11 @@ def solve_relaxation(net: Network, state: State, p: Program, rng: np.ndarray) ->
                 if below(rng, ties) == 0:
                     best, least = k, p.c[at]
         value += least
+        if p.c[net.row[i] + state.x[i]] == least:
+            best = signed(state.x[i])
+        # Equal reduced costs are ordered at random, this value last, so Minconflict roams plateaus.
+        for k in range(net.size[i]):
+            p.c[net.row[i] + k] += _TIE_BREAK * (uniform(rng) + (k == best))
         if best != state.x[i]:
             rare_move(net, state, i, best)
     return value
@@ -187,10 +197,11 @@ def subgradient_step(net: Network, state: State, p: Program, gap: float) -> None
                 continue
             p.u[at] += change
             for e in range(net.first_edge[i], net.first_edge[i + 1]):
-                line = net.pool[net.edges[e, TABLE] + k * net.edges[e, WIDTH] :]
-                prices = p.conflict_price[net.edges[e, ROW] :]
-                for other in range(net.size[net.edges[e, NEIGHBOUR]]):
-                    prices[other] += change * line[other]
+                line, row = net.edges[e, TABLE] + k * net.edges[e, WIDTH], net.edges[e, ROW]
+                lane = 0
+                while lane < net.edges[e, WIDTH]:
+                    add_multiple(p.conflict_price, row + lane, net.pool, line + lane, change)
+                    lane += LANES
 
 
 @helper
