@@ -1,5 +1,3 @@
-import sys
+from lrgls_plugin.cli.main import launch
 
-from lrgls_plugin.cli.main import main
-
-sys.exit(main())
+launch()

@@ -17,7 +17,7 @@ from lrgls_plugin.cli.summary import print_summary, print_violations
 from lrgls_plugin.errors import missing_extra
 from lrgls_plugin.formats.detect import read_draft
 from lrgls_plugin.formats.solution import read_solution, solution_text, write_atomically
-from lrgls_plugin.model.vcsp import UNSET
+from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
 from lrgls_plugin.result import Result, Status
 from lrgls_plugin.search.clock import Clock, stop_on_signals
@@ -52,8 +52,7 @@ def solve(args: Namespace) -> int:
             progress=sys.stderr.isatty(),
             executor=executor,
         )
-        clock = Clock(args.time_limit)
-        vcsp = read_draft(args.file, args.format).finish()
+        vcsp, clock = _read_on_the_clock(args, options)
         start = read_solution(args.initial, vcsp).x if args.initial else None
         with stop_on_signals(clock, signal.SIGINT, signal.SIGTERM):
             result = run(vcsp, options, clock, start)
@@ -77,9 +76,8 @@ def maxsat(args: Namespace) -> int:
         workers=_cores() if args.workers is None else args.workers,
         on_improvement=lambda result: print(f"o {result.cost}", flush=True),
     )
-    clock = Clock(options.time_limit)
     try:
-        vcsp = read_draft(args.file, args.format).finish()
+        vcsp, clock = _read_on_the_clock(args, options)
     except KeyboardInterrupt:
         print("s UNKNOWN")
         return _PROTOCOL[Status.UNKNOWN][1]
@@ -111,6 +109,13 @@ def check(args: Namespace) -> int:
         )
     print_violations(vcsp, x)
     return FEASIBLE if truthful and not broken else NOT_FEASIBLE
+
+
+def _read_on_the_clock(args: Namespace, options: Options) -> tuple[Vcsp, Clock]:
+    clock = Clock(options.time_limit, args.spent)
+    vcsp = read_draft(args.file, args.format).finish()
+    clock.reserve(clock.elapsed())  # checking and printing the answer grow with the model too
+    return vcsp, clock
 
 
 def _cores() -> int:

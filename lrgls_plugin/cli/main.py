@@ -4,7 +4,7 @@ import argparse
 import os
 import signal
 import sys
-import threading
+import time
 import warnings
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
@@ -20,8 +20,16 @@ from lrgls_plugin.options import METHODS
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(arguments)
+def launch() -> None:
+    """The installed command. Its time limit runs from the start of the process to its end."""
+    code = main(spent=time.thread_time())
+    sys.stderr.flush()
+    # Taking a large model apart is slow, and a worker that is still compiling would crash.
+    os._exit(code)
+
+
+def main(arguments: Sequence[str] | None = None, spent: float = 0.0) -> int:
+    args = _parser().parse_args(arguments, argparse.Namespace(spent=spent))
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
@@ -43,8 +51,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         code = INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)
-    if any(thread.name.startswith("lrgls-worker") for thread in threading.enumerate()):
-        os._exit(code)  # an interrupted worker is still compiling, and would crash a normal exit
     return code
 
 

@@ -62,15 +62,22 @@ def _local_searches(board: Board) -> list[Technique]:
         steps = runs.weighting_runs(board, index, new_walk(index), name, policy)
         return by_promise(name, steps, share, start)
 
+    def network_share() -> float:
+        """More when its bound, which the flips know nothing of, is nearly met."""
+        gap = (context.controller.cost or 0) - context.controller.bound
+        return 8 if board.feasible and gap <= 2 * formula.unit * int(formula.weights[0]) else 2
+
     constrained = index.first_soft > 0
     techniques = [
         weighting("patient", runs.patient_policy, 1 if constrained else 0.4, 0),
         weighting("eager", runs.eager_policy, 1 if constrained else 0.2, later),
-        weighting("single", runs.single_policy, 0.5 if constrained else 1, later),
+        weighting("single", runs.single_policy, 1, later),
         by_promise(
             "annealing", runs.annealing_runs(board, index), 0.3 if constrained else 1, later
         ),
     ]
     if may_be_network(formula):
-        techniques.append(Technique("network", disguised_search(context, formula), 2, later))
+        techniques.append(
+            Technique("network", disguised_search(context, formula), network_share, later)
+        )
     return techniques

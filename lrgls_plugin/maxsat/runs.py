@@ -44,14 +44,14 @@ def single_policy(random: Random, constrained: bool) -> Policy:
     """Soft clauses rise one by one, as in NuWLS: from nothing if hard clauses compete with them."""
     if constrained:
         rise, multiplier = int(2 ** random.uniform(0, 2)), 2 ** random.uniform(-4, 0)
-        return Policy(25, 0.01, 0.08, multiplier, 0.0, 1.0, 0, rise, 0, 0.0)
+        return Policy(25, 0.036, random.uniform(0.08, 0.48), multiplier, 0.0, 1.0, 0, rise, 0, 0.0)
     rise, cap = int(2 ** random.uniform(2, 6.5)), int(2 ** random.uniform(8, 11))
     return Policy(40, 0.01, 0.08, 1.0, 0.0, 1.0, 1, rise, cap, rise / 3000)
 
 
 def weighting_runs(board: Board, index: Index, walk: Walk, name: str, draw: PolicyDraw) -> Steps:
     context = board.context
-    rng, patience = context.kernel_random(), 400 * len(index.literals) + 2e7
+    rng, patience = context.kernel_random(), 2000 * len(index.literals) + 2e7
     while True:
         base = _prepare(board, index, walk)
         first_soft = walk.counters[FIRST_SOFT]
@@ -86,21 +86,27 @@ def annealing_runs(board: Board, index: Index) -> Steps:
         walk.multiplier[:] = 1 / _MEAN_WEIGHT / random.uniform(1.05, 2.5)
         unit = walk.multiplier[0] * _MEAN_WEIGHT
         yield 3 * recompute(index, walk)
-        temperature = unit * 2 ** random.uniform(-2, 0.5)
-        left = int(sweeps * 2 ** random.uniform(-3, 0) * len(walk.x))
-        cooling, visits = (unit * 0.07 / temperature) ** (1 / left), 1000
-        while left > 0:
-            visits = min(visits, left)
-            record = _price(walk)
-            work = anneal(index, walk, rng, temperature, cooling, visits)
-            temperature, left = temperature * cooling**visits, left - visits
-            visits = visits * context.slice // work + 1
-            if _price(walk) < record:
-                _report(board, index, walk)
-            yield work
+        hot = unit * 2 ** random.uniform(-2, 0)
+        warm = hot * 2 ** random.uniform(-2.5, -1)
+        visits = int(sweeps * 2 ** random.uniform(-3, 0) * len(walk.x))
+        yield from _cool(board, index, walk, rng, hot, warm, visits)
+        yield from _cool(board, index, walk, rng, warm, min(warm, unit / 20), visits // 6)
         broken, cost = _price(walk)
         board.record.note("annealing", math.inf if broken else cost << index.shift)
-        sweeps *= 1.25
+        sweeps *= 1.12
+
+
+def _cool(
+    board: Board, index: Index, walk: Walk, rng: np.ndarray, start: float, end: float, visits: int
+) -> Steps:
+    cooling, done, step = (end / start) ** (1 / max(visits, 1)), 0, 1000
+    while done < visits:
+        step, record = min(step, visits - done), _price(walk)
+        work = anneal(index, walk, rng, start * cooling**done, cooling, step)
+        done, step = done + step, step * board.context.slice // work + 1
+        if _price(walk) < record:
+            _report(board, index, walk)
+        yield work
 
 
 def _prepare(board: Board, index: Index, walk: Walk, resume: float = 0.4) -> np.ndarray:

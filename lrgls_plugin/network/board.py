@@ -47,8 +47,13 @@ class Board:
     def cross(self, state: State, donor: np.ndarray) -> int:
         return cross(self.net, state, donor, self._queue, self._old)
 
+    @property
+    def step(self) -> float:
+        """A small change of cost, on this model's scale."""
+        return self.net.top if self.cost >= self.net.top else 8 * self.temperatures.cold
+
     def promise(self, technique: str) -> float:
-        return self.record.promise(technique, self.cost - 8 * self.temperatures.cold)
+        return self.record.promise(technique, self.cost - self.step)
 
     def measure_temperatures(self) -> Temperatures:
         """From what it costs to leave the best assignment, which is the model's own scale."""

@@ -32,6 +32,7 @@ from lrgls_plugin.search.schedule import Steps
 _MAX_ENTRIES = 20_000_000  # every factor needs a table of its own
 _MEMORY = 2**15
 _RISE = 64
+_USELESS = 1000 * _RISE
 _UNARY, _EDGE, _MEMBER = range(3)
 
 
@@ -78,6 +79,8 @@ def multiplier_search(board: Board) -> Steps:
         # Some runs insist on cheap values, and look for a feasible assignment among those alone.
         insistence = 2 ** random.uniform(1.5, 4.5) if random.random() < 0.5 else 1
         unary = _priced(net.unary, 200 * hot, scale * insistence, net.top)
+        if board.value_bounds is not None:  # no better assignment takes these values
+            unary[board.positions[board.value_bounds > board.cost - 1]] = _USELESS
         prices = layout._replace(
             pool=_priced(net.pool, hot * 2 ** random.uniform(0.5, 2.5), scale, net.top)[source],
             unary=np.where(net.unary > net.ceiling, net.unary, unary),

@@ -94,6 +94,11 @@ def _techniques(board: Board) -> list[Technique]:
     def polish(state: State) -> Steps:
         return share_work(local_moves(state, 1), lambda: state.cost[0], board.context.emphasis)
 
+    def multipliers_share() -> float:
+        """A few steps from the bound, what is left is a satisfaction problem: their strength."""
+        steps_left = max((board.cost - board.bound) / board.step, 1)
+        return max(1.5 * board.promise("multipliers"), min(20 / steps_left, 6))
+
     guidance = Guidance(board)
     builders: dict[str, Builder] = {
         "diving": guidance.dive,
@@ -116,7 +121,7 @@ def _techniques(board: Board) -> list[Technique]:
         Technique(
             "multipliers",
             multiplier_search(board),
-            lambda: 1.5 * board.promise("multipliers"),
+            multipliers_share,
             20 * board.factors.entries,
         ),
     ]

@@ -17,10 +17,10 @@ class Stopped(BaseException):
 class Clock:
     """Starts when made. Compilation is not counted."""
 
-    def __init__(self, limit: float | None = None) -> None:
+    def __init__(self, limit: float | None = None, spent: float = 0.0) -> None:
         self.limit = limit
         self.reason: str | None = None
-        self._start = time.monotonic()
+        self._start = time.monotonic() - spent
         self._compiled = compiling.seconds
         self._loaded = loading.seconds
 
@@ -33,6 +33,11 @@ class Clock:
         # Loading the kernels may use half of the limit; the search keeps the other half.
         loaded = loading.seconds - self._loaded - (compiling.seconds - self._compiled)
         return self.limit - self.elapsed() + max(0.0, loaded - self.limit / 2)
+
+    def reserve(self, seconds: float) -> None:
+        """Stop this much sooner, but by no more than a twentieth of the limit."""
+        if self.limit is not None:
+            self.limit -= min(seconds, self.limit / 20)
 
     def stop(self, reason: str) -> None:
         """Safe from any thread. The first reason stands."""

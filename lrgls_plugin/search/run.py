@@ -87,7 +87,7 @@ def _search_on_threads(controller: Controller, start: np.ndarray, without: froze
             )
 
     helpers = [
-        threading.Thread(target=work, args=(worker,), name=f"lrgls-worker-{worker}", daemon=True)
+        threading.Thread(target=work, args=(worker,), daemon=True)
         for worker in range(1, controller.options.workers)
     ]
     for helper in helpers:

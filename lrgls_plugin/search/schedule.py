@@ -5,7 +5,6 @@ did, counted in operations and scaled to about a nanosecond each. Nothing here r
 so a seed always gives the same sequence of slices.
 """
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -80,6 +79,9 @@ def share_work(
         total += work
         if progress() != before:
             technique._last_progress = total
-        reward = _REWARD * math.sqrt(technique._last_progress / total)
-        technique._turn = now + work / (share * emphasis(technique.name) * (1 + reward))
+        # The longer nothing helps, the less the shares are trusted.
+        stagnation = 1 - max(other._last_progress for other in active) / total
+        share = (share * emphasis(technique.name)) ** (1 - stagnation**4 / 2)
+        reward = _REWARD * technique._last_progress / total
+        technique._turn = now + work / (share * (1 + reward))
         yield work
