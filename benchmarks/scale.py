@@ -73,7 +73,7 @@ def large_run(build, argument, limit):
 
 def parallel_ratio(build, argument):
     vcsp, work = build(argument)._draft.finish(), []
-    for workers, limit in ((1, 1), (1, 8), (2, 8)):
+    for workers, limit in ((1, 1), (1, 6), (2, 6)):
         work.append(search(vcsp, Options(time_limit=limit, workers=workers), Clock(limit)).work)
     return f"{work[2] / work[1]:.2f}"
 
@@ -81,7 +81,7 @@ def parallel_ratio(build, argument):
 def slowest_interrupt(build, argument):
     model, delays = build(argument), []
     solve(model, time_limit=2)
-    for after in np.linspace(0.1, 2, 8):
+    for after in np.linspace(0.1, 1.5, 8):
         threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
         started = time.monotonic()
         solve(model, time_limit=60)
@@ -112,11 +112,11 @@ def main(folder):
     for count, path in files.items():
         write_formula(path, count)
     rows = [
-        (f"{n:,} variables, {5 * n:,} tables", *alone(large_run, sparse_model, n, 15))
+        (f"{n:,} variables, {5 * n:,} tables", *alone(large_run, sparse_model, n, 8))
         for n in (10_000, 100_000)
     ]
     rows += [
-        (f"{n:,} clauses", *alone(large_run, read, files[n], 40)) for n in (1_000_000, 5_000_000)
+        (f"{n:,} clauses", *alone(large_run, read, files[n], 20)) for n in (1_000_000, 5_000_000)
     ]
     print_table(
         ("Model", "Build or read, s", "First answer, s", "Returns after, s", "Peak MB"), rows

@@ -1,8 +1,8 @@
 """Sizes past which input is refused before memory is allocated for it."""
 
-MAX_VARIABLES = 50_000_000
+MAX_VARIABLES = 20_000_000
 MAX_DOMAIN = 1_000_000
-MAX_VALUES = 200_000_000  # over all domains
+MAX_VALUES = 100_000_000  # over all domains
 MAX_TABLE = 50_000_000  # entries of one dense table
 MAX_NESTING = 16
 MAX_DIGITS = 300  # of one number, so that every cost also fits a float

@@ -55,7 +55,7 @@ def test_files_as_people_save_them(load, name, saved):
         ("a.wcnf", "1.5 1 0\n2.25 -1 0\n", Decimal("1.5")),
         ("a.wcnf", "-3 1 0\n1 1 0\n", -2),
         ("a.wcnf", f"p wcnf 1 3 {2**70}\n{2**70} 1 0\n{2**64} -1 0\n1 -1 0\n", 2**64 + 1),
-        ("a.wcnf", "c nothing\n", 0),
+        ("a.wcnf", "p wcnf 0 0 1\n", 0),
         ("a.wcnf", "h 0\n", None),
         ("a.cnf", "p cnf+ 2 3\n1 0\n2 0\n1 2 <= 1\n", None),
         ("a.wcsp", "two words 2 2 2 5\n2 2\n1 0 3 0\n1 1 3 0\n", None),

@@ -9,14 +9,14 @@ from random_models import random_twin, solve_without
 from lrgls_plugin import Model, solve
 from lrgls_plugin.model.tracing import as_linear
 from lrgls_plugin.sat.encodings import _adder, at_most
-from lrgls_plugin.search import lowering
+from lrgls_plugin.search import tabulation
 
 LIMIT = 3  # read as a global by a traced function
 
 
 @pytest.fixture
 def untabulated(monkeypatch):
-    monkeypatch.setattr(lowering, "_MAX_TABLE", 0)
+    monkeypatch.setattr(tabulation, "_fits", lambda *_: False)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -138,3 +138,20 @@ def test_a_wide_cost_function_is_minimised_lazily():
     model.add_cost_function(range(12), lambda *row: math.dist(row, [7] * 12) + 0.25)
     result = solve(model)
     assert (result.cost, set(result.assignment.values())) == (0.25, {7})
+
+
+def test_a_chain_of_inequalities_over_large_domains():
+    model = Model()
+    model.add_variables(range(50), 1000)
+    for i in range(49):
+        model.add_predicate([i, i + 1], lambda a, b, gap=10 + i % 7: b - a >= gap)
+    assert solve(model).status == "optimal"
+
+
+def test_functions_too_costly_to_tabulate_at_once_are_tabulated_later(monkeypatch):
+    monkeypatch.setattr(tabulation, "_CALLS", 0)
+    model = Model()
+    model.add_variables(range(40), 30)
+    for i in range(39):
+        model.add_cost_function([i, i + 1], lambda a, b, i=i: 1 + hash((i, a, b)) % 1000)
+    assert solve(model, time_limit=60).status == "optimal"  # only the tables can prove it

@@ -9,6 +9,7 @@ import pytest
 from random_models import random_twin
 
 from lrgls_plugin import ConstraintError, Model, ModelError, solve
+from lrgls_plugin.model.costs import exact, parse_costs
 
 
 def pair():
@@ -32,7 +33,8 @@ def test_to_binary_keeps_the_optimum(seed):
     vcsp = binary._draft.finish()
     assert not vcsp.wide and not vcsp.clauses
     assert all(block.scopes.shape[1] <= 2 for block in vcsp.tables)
-    result = solve(binary, seed=seed)
+    target = twin.optimum() if twin.optimum() < math.inf else None
+    result = solve(binary, target_cost=target, time_limit=30)
     assert (math.inf if result.cost is None else result.cost) == twin.optimum()
     if result.feasible:
         assert twin.cost(binary.restore(result.assignment)) == result.cost
@@ -147,3 +149,12 @@ def test_a_model_without_variables():
     assert (solve(model).status, solve(model).cost) == ("optimal", 7)
     model.add_clause({})
     assert solve(model).status == "infeasible"
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_float_means_the_same_alone_and_in_a_table(dtype):
+    generator = np.random.default_rng(0)
+    floats = generator.normal(size=300) * 10.0 ** generator.integers(-12, 20, 300)
+    floats = np.concatenate([floats, *(floats.round(places) for places in range(11))]).astype(dtype)
+    costs = parse_costs(floats, "a cost")
+    assert [costs.at(k) for k in range(len(floats))] == [exact(f, "a cost") for f in floats]

@@ -15,7 +15,7 @@ from constraint import AllDifferentConstraint, ExactSumConstraint, InSetConstrai
 
 from lrgls_adapters.python_constraint import Cost, LRGLSSolver, Soft, solve, solve_best
 from lrgls_plugin import ConstraintError, ModelError
-from lrgls_plugin.search import lowering
+from lrgls_plugin.search import tabulation
 
 HOST_2 = hasattr(host, "MaxProdConstraint")
 only_2 = pytest.mark.skipif(not HOST_2, reason="needs python-constraint 2")
@@ -57,8 +57,8 @@ def host_holds(constraint, scope, domains, assignment):
 @pytest.mark.parametrize("native", [False, True])
 def test_random_built_ins_agree_with_the_hosts_own_objects(seed, native, monkeypatch):
     if native:
-        monkeypatch.setattr(lowering, "_MAX_TABLE", 0)
-        monkeypatch.setattr(lowering, "_TINY_BITS", 0)
+        monkeypatch.setattr(tabulation, "_fits", lambda *_: False)
+        monkeypatch.setattr(tabulation, "_TINY_BITS", 0)
     r, names, problem, posted = random.Random(seed), list("abcde"), Problem(), []
     values = r.choice([[-2, 0, 1, 2, 3], [0, 1, 2, 3], [0.1, 0.2, 0.5, 1, 2, -1.5, 1 / 3]])
     domains = {name: host.Domain(r.sample(values, r.randint(2, 4))) for name in names}

@@ -51,6 +51,7 @@ class _Reader:
         self._draft = Draft()
         self._variables: dict[bytes, int] = {}
         self._value_names: list[dict[bytes, int]] = []
+        self._stored = 0
         self._node = _Node([], 0)  # being read, for error messages
 
     def read(self) -> Draft:
@@ -217,7 +218,8 @@ class _Reader:
             names, size = self._value_names[variable], shape[axis]
             tuples[:, axis] = [self._index(w, names, size, "value") for w in words[axis::width]]
         listing = self._costs(b" ".join([function.default, *words[len(shape) :: width]]))
-        dense = tuples_table(shape, tuples, listing)
+        dense = tuples_table(shape, tuples, listing, self._stored)
+        self._stored += dense.values.size if dense else 0
         return (None, dense) if dense else (tuples, listing)
 
     def _costs(self, text: bytes) -> Costs:

@@ -57,6 +57,8 @@ def parse_dimacs(source: Source, weighted: bool = True) -> Draft:
     if header.clauses not in (None, len(clauses) + len(sums)):
         found = len(clauses) + len(sums)
         source.warn(f"the header announces {header.clauses} clauses, but there are {found}")
+    if header.clauses is None and len(clauses) + len(sums) == 0:
+        source.warn("the file has no clauses")
     draft = Draft()
     draft.add_variables(range(1, max(used, header.variables or 0) + 1), range(2))
     draft.clauses.append(clauses)

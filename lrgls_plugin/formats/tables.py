@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lrgls_plugin.limits import MAX_TABLE
 from lrgls_plugin.model.blocks import Label
 from lrgls_plugin.model.costs import Costs
 from lrgls_plugin.model.draft import Draft
@@ -15,10 +16,16 @@ _DENSE_BINARY = 4_000_000
 _DENSE_WIDE = 100_000
 
 
-def tuples_table(shape: tuple[int, ...], tuples: np.ndarray, listing: Costs) -> Costs | None:
-    """`listing` has the default cost, then each tuple's. None if the table should stay sparse."""
+def tuples_table(
+    shape: tuple[int, ...], tuples: np.ndarray, listing: Costs, stored: int
+) -> Costs | None:
+    """`listing` has the default cost, then each tuple's. None if the table should stay sparse.
+
+    `stored` counts the entries of earlier tables: a short file must not fill the memory.
+    """
     dense = _DENSE_BINARY if len(shape) <= 2 else _DENSE_WIDE
-    if math.prod(shape) > max(dense, 8 * len(tuples)) or len(shape) > 30:
+    dense = dense if stored < MAX_TABLE else 0
+    if math.prod(shape) > max(dense, 64, 8 * len(tuples)) or len(shape) > 30:
         return None
     if not shape:
         return listing.map(lambda costs: costs[-1])

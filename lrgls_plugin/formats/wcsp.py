@@ -120,7 +120,7 @@ def _read_function(
         forbidden = np.asarray(values >= draft.limit, bool)
         listing = Costs(integer_array(np.where(forbidden, 0, values)), forbidden)
         tuples = rows[:, :-1].astype(np.intp)
-        costs = tuples_table(shape, tuples, listing)
+        costs = tuples_table(shape, tuples, listing, draft.table_entries)
         if costs is None:
             add_tuples(draft, scope, tuples, listing, draft.label())
             return

@@ -19,23 +19,34 @@ Number = int | float | Decimal | Fraction
 
 _WIDER_LAST = (int, Decimal, Fraction, float)
 _INT64_SAFE = 2**62
+_PLACES = 9  # of a short decimal
 _LARGEST = 10**MAX_DIGITS
 
 
 def exact(number: Any, what: str) -> Exact:
-    """A float counts as the decimal it prints as, so 0.1 + 0.2 costs exactly 0.3."""
+    """A float that prints as a short decimal counts as that: 0.1 + 0.2 costs exactly 0.3."""
     value: Exact
     if isinstance(number, numbers.Integral | np.bool_):
         value = int(number)
     elif isinstance(number, Fraction):
         value = number
-    elif isinstance(number, float | np.floating | Decimal) and math.isfinite(number):
+    elif isinstance(number, Decimal) and number.is_finite() and abs(number.adjusted()) < 999:
+        value = Fraction(number)
+    elif isinstance(number, float | np.floating) and math.isfinite(number):
         value = Fraction(Decimal(str(number)))
+        places = next((p for p in range(_PLACES + 1) if 10**p % value.denominator == 0), None)
+        if places is None or abs(value) * 10**places >= _short_limit(type(number)):
+            value = Fraction(float(number))
     else:
         raise ModelError(f"{what} must be a finite number, not {number!r}")
     if abs(value) >= _LARGEST:
         raise ModelError(f"{what} has more than {MAX_DIGITS} digits")
     return value.numerator if value.denominator == 1 else value
+
+
+def _short_limit(float_type: Any) -> int:
+    """Decimals with fewer digits than this survive the trip through the type."""
+    return 10 ** min(np.finfo(float_type).precision, 15)
 
 
 def exact_weight(weight: Any, name: str) -> Exact:
@@ -177,15 +188,29 @@ def _parse_objects(array: np.ndarray, what: str) -> Costs:
 
 
 def _parse_floats(array: np.ndarray, what: str) -> Costs:
+    """Each entry as `exact` reads it."""
     forbidden = np.asarray(array == np.inf)
-    finite = np.where(forbidden, 0, array)
-    largest = exact(np.abs(finite).max(initial=0), what)
-    for places in range(10):
-        if largest * 10**places >= 10**15:
-            break
-        scaled = np.rint(finite.astype(float) * 10**places)
-        if np.array_equal((scaled / 10**places).astype(array.dtype), finite):
-            # Whole floats are often there only to make room for `inf`.
-            kind = float if places else int
-            return Costs(np.asarray(scaled).astype(np.int64), forbidden, 10**places, kind)
-    return _parse_objects(array.astype(object), what)
+    finite = np.where(forbidden, 0, array).ravel()
+    exact(np.abs(finite).max(initial=0), what)
+    values, denominator = np.zeros(finite.size, np.int64), 1
+    left = np.arange(finite.size)
+    for scale in (10**places for places in range(_PLACES + 1)):
+        with np.errstate(over="ignore"):
+            scaled = np.rint(finite[left].astype(float) * scale)
+            short = (scaled / scale).astype(array.dtype) == finite[left]
+        short &= np.abs(scaled) < _short_limit(array.dtype)
+        if short.any():
+            values, denominator = rescale(values, scale // denominator), scale
+            values[left[short]] = scaled[short].astype(np.int64)
+            left = left[~short]
+    if len(left):
+        mantissas, exponents = np.frexp(finite[left].astype(float))
+        shift = max(53 - int(exponents.min()), 0)
+        values = values.astype(object) << shift
+        whole = (mantissas * 2**53).astype(np.int64).astype(object) * denominator
+        values[left] = whole << (exponents - 53 + shift).astype(object)
+        common = math.gcd(denominator << shift, *values.tolist())
+        values, denominator = integer_array(values // common), (denominator << shift) // common
+    # Whole floats are often there only to make room for `inf`.
+    kind = int if denominator == 1 else float
+    return Costs(values.reshape(array.shape), forbidden, denominator, kind)

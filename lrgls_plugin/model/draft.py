@@ -32,6 +32,7 @@ class Draft:
         self.limit: Exact | None = None
         self.sign = 1
         self.kind: type = int
+        self.table_entries = 0
         self._value_count = 0
         self._constraint_count = 0
         self._tables: dict[Any, _Uses] = {}
@@ -81,6 +82,7 @@ class Draft:
         uses = self._tables.get(costs.fingerprint)
         if uses is None:
             uses = self._tables[costs.fingerprint] = _Uses(costs)
+            self.table_entries += costs.values.size
         uses.scopes.extend(scope)
         uses.labels.append(label)
 

@@ -4,8 +4,9 @@ import itertools
 import math
 import operator
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,12 +89,18 @@ class Function(Wide):
                 truths = bytes(_in_chunks(map(bool, answers), proceed))
                 costs = condition_costs(np.frombuffer(truths, bool), self.weight)
             if costs.span[0] >= 0 and costs.values.shape == (math.prod(shape),):
+                if self.seen and self.graded:
+                    self.seen.note_type(costs.kind)
                 return costs.map(lambda flat: flat.reshape(shape))
         except Exception:
             pass  # `cost` will say where and why
         singly = _in_chunks(map(self.cost, itertools.product(*map(range, shape))), proceed)
         costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
-        return replace(costs.map(lambda flat: flat.reshape(shape)), kind=int)
+        return costs.map(lambda flat: flat.reshape(shape))
+
+    def identity(self) -> Hashable:
+        """Equal only for constraints that have the same table."""
+        return _behaviour(self.function), tuple(map(id, self.domains)), self.weight, self.graded
 
     def _excuse(self, error: Exception, values: Sequence[int]) -> None:
         seen, undefined = self.seen, isinstance(error, UNDEFINED)
@@ -107,6 +114,23 @@ class Function(Wide):
         if not (seen and undefined):
             raise failure
         seen.failure = failure
+
+
+def _behaviour(thing: Any, depth: int = 0) -> Hashable:
+    """Equal only for things that are interchangeable in a call."""
+    if type(thing) in (int, str, bool, bytes, float, type(None)):
+        return type(thing), repr(thing)
+    if type(thing) is Rearranged:
+        return _behaviour(thing.function, depth), thing.positions
+    if type(thing) is not FunctionType or thing.__dict__ or depth > 3:
+        return id(thing)
+    try:
+        captured = [cell.cell_contents for cell in thing.__closure__ or ()]
+    except ValueError:  # a cell that is still empty
+        return id(thing)
+    captured += [*(thing.__defaults__ or ()), *(thing.__kwdefaults__ or {}).values()]
+    parts = tuple([_behaviour(part, depth + 1) for part in captured])
+    return id(thing.__code__), id(thing.__globals__), len(thing.__defaults__ or ()), parts
 
 
 def _in_chunks(items: Iterator[Any], proceed: Callable[[], None]) -> list[Any]:
