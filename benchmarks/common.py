@@ -14,6 +14,8 @@ from lrgls_plugin.options import Options
 from lrgls_plugin.search.clock import Clock
 from lrgls_plugin.search.run import run
 
+SEEDS = (1, 2, 3)
+
 
 class Outcome(NamedTuple):
     cost: float  # inf without a feasible answer
@@ -79,17 +81,24 @@ def print_ablation(paths, techniques, limit, cores):
     """`techniques` maps a title to the names that switch it off."""
     variants = {"nothing": "", **techniques}
     jobs = {
-        (title, p): (run_lrgls, p, limit, 1, names)
-        for p in paths
+        (title, path, seed): (run_lrgls, path, limit, seed, names)
+        for path in paths
+        for seed in SEEDS
         for title, names in variants.items()
     }
     outcomes = in_parallel(jobs, cores)
-    best = [min(outcomes[title, path].cost for title in variants) for path in paths]
+    medians = {
+        title: [median_outcome([outcomes[title, path, seed] for seed in SEEDS]) for path in paths]
+        for title in variants
+    }
+    best = [
+        min(outcome.cost for outcome in column) for column in zip(*medians.values(), strict=True)
+    ]
     rows = []
-    for title in variants:
-        pairs = [(outcomes[title, path], outcomes["nothing", path]) for path in paths]
-        score = mean_score([own.cost for own, _ in pairs], best)
-        worse = sum(own.cost > full.cost for own, full in pairs)
-        better = sum(own.cost < full.cost for own, full in pairs)
-        rows.append((title, f"{score:.4f}", worse, better, sum(own.proved for own, _ in pairs)))
+    for title, own in medians.items():
+        pairs = list(zip(own, medians["nothing"], strict=True))
+        score = mean_score([outcome.cost for outcome in own], best)
+        worse = sum(part.cost > full.cost for part, full in pairs)
+        better = sum(part.cost < full.cost for part, full in pairs)
+        rows.append((title, f"{score:.4f}", worse, better, sum(outcome.proved for outcome in own)))
     print_table(("Switched off", "Mean score", "Worse on", "Better on", "Proved"), rows)

@@ -10,12 +10,11 @@ from pathlib import Path
 
 import constraint
 import constraint_models as models
-from common import in_parallel, print_table
+from common import SEEDS, in_parallel, print_table
 from ortools.sat.python import cp_model
 
 from lrgls_adapters.python_constraint import LRGLSSolver
 
-SEEDS = (1, 2, 3)
 SOLVERS = {
     "lrgls": lambda seed: LRGLSSolver(seed=seed),
     "MinConflicts": lambda seed: constraint.MinConflictsSolver(rand=random.Random(seed)),

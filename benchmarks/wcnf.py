@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from common import (
+    SEEDS,
     Outcome,
     in_parallel,
     mean_score,
@@ -32,7 +33,6 @@ from lrgls_plugin.search.clock import Clock
 from lrgls_plugin.search.context import Context, Shared
 from lrgls_plugin.search.controller import Controller
 
-SEEDS = (1, 2, 3)
 TECHNIQUES = {
     "multipliers on cost < best": "patient eager",
     "multipliers on single clauses": "single",

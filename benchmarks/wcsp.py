@@ -11,6 +11,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from common import (
+    SEEDS,
     Outcome,
     in_parallel,
     mean_score,
@@ -27,7 +28,6 @@ from peers import timed_lines
 from lrgls_plugin.formats.detect import read_draft
 
 MODES = ("default", "vns", "incop", "pils")
-SEEDS = (1, 2, 3)
 TECHNIQUES = {
     "the dual and all it guides": "dual",
     "the dual's guidance (bound kept)": "diving bias pruning",

@@ -64,7 +64,7 @@ class Board:
         steps = np.minimum.reduceat(rises, starts)
         steps = np.sort(steps[np.isfinite(steps)])
         if len(steps) == 0:
-            return Temperatures(0.6 * top, top / 8)
+            steps = np.array([min(top, self.net.ceiling // 4)])
         small, large = steps[len(steps) // 20], steps[len(steps) * 9 // 10]
         return Temperatures(0.6 * float(large), float(small) / 8)
 

@@ -55,9 +55,8 @@ def _search_board(
 ) -> Generator[int, None, np.ndarray | None]:
     """Returns the values worth keeping, once enough of the others are ruled out."""
     cost, bound, value_bounds = 2**63, -1, None
-    for work in itertools.chain(
-        [0], share_work(_techniques(board), lambda: board.cost, board.context.emphasis)
-    ):
+    steps = share_work(_techniques(board), lambda: board.cost, board.context.emphasis)
+    for work in itertools.chain([0], steps):  # the first descent is reported at once
         if (outside := link.news()) is not None:
             work += board.cross(board.best, reduction.project(outside))
         changed = board.cost < cost or board.value_bounds is not value_bounds
@@ -73,9 +72,8 @@ def _search_board(
         if changed and value_bounds is not None and "pruning" not in board.context.without:
             alive = value_bounds <= min(cost, board.net.top) - 1
             alive[board.factors.starts[:-1] + board.best.x] = True
-            if np.count_nonzero(
-                ~alive & (board.factors.unary < board.net.top)
-            ) > _WORTH_SHRINKING * len(alive):
+            newly_dead = ~alive & (board.factors.unary < board.net.top)
+            if newly_dead.mean() > _WORTH_SHRINKING:
                 return alive
         yield work
     return None

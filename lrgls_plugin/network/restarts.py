@@ -35,10 +35,8 @@ def restarts(board: Board, builders: dict[str, Builder], polish: Callable[[State
             board.record.note(name, cost)
         yield board.offer(state.x, cost)
         board.temperatures = board.measure_temperatures()
-        share = (0.5 if name == "reheating" else board.promise(name)) * (
-            3 if board.cost < before else 1
-        )
-        turns[name] += invested / share
+        share = 0.5 if name == "reheating" else board.promise(name)
+        turns[name] += invested / (3 * share if board.cost < before else share)
         longest[name] *= 1.25
 
 

@@ -130,7 +130,7 @@ class Controller:
         else:
             status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
         now = self.progress()
-        return Result(
+        result = Result(
             status=status,
             cost=now.cost,
             bound=now.bound,
@@ -142,6 +142,9 @@ class Controller:
             _assignment=partial(self.vcsp.decode, self.incumbent.x),
             _violations=partial(self.vcsp.violations, self.incumbent.x),
         )
+        if final and self.vcsp.wide:  # the data behind a user's functions may change afterwards
+            _ = result.violations
+        return result
 
     def progress(self) -> Progress:
         cost, number = self.cost, self.vcsp.number

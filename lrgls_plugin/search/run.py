@@ -94,9 +94,9 @@ def _search_on_threads(controller: Controller, start: np.ndarray, without: froze
         helper.start()
     work(0)
     for helper in helpers:
-        while helper.is_alive() and not (
-            controller.clock.reason == "interrupt" and compiling.running
-        ):
+        while helper.is_alive():
+            if controller.clock.reason == "interrupt" and compiling.running:
+                break  # a compilation cannot be stopped, and nobody wants to wait for it
             helper.join(0.05)
     if failures:
         raise failures[0]
