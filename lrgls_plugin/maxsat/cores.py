@@ -22,7 +22,7 @@ class CoreSearch:
         self._board = board
         self._goals: dict[int, int] = {}
         self._counters: dict[int, tuple[ITotalizer, int]] = {}  # by the goal "at most k are false"
-        self._bound = 0
+        self._bound = self._cores = 0
         self._oracle: Oracle
         self._work = self._recent_gain = self._recent_work = 0.0
 
@@ -33,8 +33,12 @@ class CoreSearch:
             return 1.0 if board.feasible else 0.1
         pace = (self._recent_gain + board.formula.weights[-1]) / self._recent_work
         needed = max(board.cost - self._bound, 1) / pace
-        least = 0.12 + 0.5 * board.stagnation**4
-        return min(max(4 * (self._work + 5e7) / needed, least), 2)
+        # When the others are stuck a few clauses from the bound, one hard call may finish the job.
+        clauses_left = max(board.cost - self._bound, 1) / board.formula.weights[-1]
+        least = 0.12 + board.stagnation**2 * min(
+            0.4 + 100 / clauses_left / (1 + self._cores / 4), 8
+        )
+        return max(min(4 * (self._work + 5e7) / needed, 2), least)
 
     def steps(self) -> Steps:
         with Oracle(self._board.formula.variables, strong=False) as self._oracle:
@@ -81,6 +85,7 @@ class CoreSearch:
                     del goals[goal]
             pending.append((core, weight))
             self._bound += weight
+            self._cores += 1
             board.prove(self._bound)
 
     def _minimise(self, core: list[int]) -> Generator[int, None, list[int]]:

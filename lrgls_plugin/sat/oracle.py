@@ -59,10 +59,11 @@ class Oracle:
         """None if that many conflicts do not settle it."""
         last = self._conflicts + conflicts
         while True:
-            self._solver.conf_budget(
-                int(max(1, min(self._slice_conflicts, last - self._conflicts)))
-            )
-            if not self._strong:
+            left = int(min(last - self._conflicts, 10**9)) + 1
+            if self._strong:
+                self._solver.conf_budget(min(self._slice_conflicts, left))
+            else:
+                self._solver.conf_budget(left)
                 self._solver.prop_budget(max(_SLICE // _PER_PROPAGATION, 4 * self.variables))
             answer = self._solve_slice(assumptions)
             stats = self._solver.accum_stats()
