@@ -34,7 +34,8 @@ def plotter(path: str) -> Callable[[Result, str], None]:
             # The first costs can be so poor that they would flatten everything after them.
             cost, bound = float(result.cost), float(result.bound)
             span = (cost - bound) or (abs(cost) / 10 or 1) * (-1 if result.maximize else 1)
-            axes.set_ylim(*sorted((bound - 0.1 * span - (cost == bound) * span, cost + span)))
+            floor = bound - span * (0.05 if bound == 0 else 0.5)
+            axes.set_ylim(*sorted((floor, cost + 2 * span)))
         axes.set(xlabel="seconds", ylabel="value" if result.maximize else "cost", xlim=(0, None))
         axes.set_title(f"{printable(title)}: {result.status}", parse_math=False)
         axes.grid(alpha=0.3)

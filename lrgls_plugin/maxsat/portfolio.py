@@ -19,8 +19,6 @@ def formula_steps(context: Context) -> Steps:
         return
     board = Board(context, formula)
     board.prove(0)
-    if context.worker > 0:  # every worker would find the same cores
-        context.without |= {"cores"}
     cores = CoreSearch(board)
     core_steps = cores.steps()
     if len(formula.literals) <= _SMALL and "cores" not in context.without:
@@ -29,6 +27,8 @@ def formula_steps(context: Context) -> Steps:
     board.catch_up()
     if board.solved:
         return
+    if context.worker > 0:  # every worker would find the same cores
+        context.without |= {"cores"}
 
     def oracle_share() -> float:
         return (2.5 if formula.hard else 0.2) * max(board.promise("oracle"), 0.25)
