@@ -77,18 +77,21 @@ def print_table(header, rows):
     print(flush=True)
 
 
-def print_ablation(paths, techniques, limit, cores):
+def print_ablation(paths, techniques, limit, cores, seeds):
     """`techniques` maps a title to the names that switch it off."""
     variants = {"nothing": "", **techniques}
     jobs = {
         (title, path, seed): (run_lrgls, path, limit, seed, names)
         for path in paths
-        for seed in SEEDS
+        for seed in range(1, seeds + 1)
         for title, names in variants.items()
     }
     outcomes = in_parallel(jobs, cores)
     medians = {
-        title: [median_outcome([outcomes[title, path, seed] for seed in SEEDS]) for path in paths]
+        title: [
+            median_outcome([outcomes[title, path, seed] for seed in range(1, seeds + 1)])
+            for path in paths
+        ]
         for title in variants
     }
     best = [

@@ -2,10 +2,12 @@
 
 import argparse
 import math
+import multiprocessing
 import random
 import signal
 import statistics
 import time
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
 
 import constraint
@@ -23,14 +25,6 @@ SOLVERS = {
 }
 
 
-class OutOfTime(BaseException):
-    pass
-
-
-def out_of_time(*_):
-    raise OutOfTime
-
-
 def attempt(solver, seed, limit, build, *arguments):
     """Seconds taken, and whether there is a solution, which the host's own objects check."""
     problem, twin = build(*arguments)
@@ -41,12 +35,8 @@ def attempt(solver, seed, limit, build, *arguments):
         solved = engine.solve(twin) in (cp_model.OPTIMAL, cp_model.FEASIBLE)
         return time.perf_counter() - started, solved
     problem.setSolver(SOLVERS[solver](seed))
-    signal.signal(signal.SIGALRM, out_of_time)
-    signal.alarm(limit)
-    try:
-        solution = problem.getSolution()
-    except OutOfTime:
-        solution = None
+    signal.alarm(limit)  # kills the process: the host's compiled solvers never run a handler
+    solution = problem.getSolution()
     signal.alarm(0)
     seconds = time.perf_counter() - started
     for check, scope in problem._constraints if solution else ():
@@ -55,13 +45,14 @@ def attempt(solver, seed, limit, build, *arguments):
 
 
 def warm_median(solver, limit, *model):
-    if solver != "lrgls":
-        return attempt(solver, 1, limit, *model)
-    attempt(solver, 0, limit, *model)
-    attempts = [attempt(solver, seed, limit, *model) for seed in SEEDS]
-    return statistics.median(seconds for seconds, _ in attempts), all(
-        solved for _, solved in attempts
-    )
+    seeds = (0, *SEEDS) if solver == "lrgls" else SEEDS[:1]  # seed 0 only warms up
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as child:
+        try:
+            attempts = [child.submit(attempt, solver, s, limit, *model).result() for s in seeds]
+        except BrokenExecutor:
+            return limit, False
+    seconds, solved = zip(*attempts[-len(SEEDS) :], strict=True)
+    return statistics.median(seconds), all(solved)
 
 
 def main():

@@ -143,7 +143,9 @@ def main():
     )
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--cores", type=int, default=1, help="runs at a time")
-    parser.add_argument("--ablation", action="store_true", help="switch our techniques off in turn")
+    parser.add_argument(
+        "--ablation", type=int, metavar="SEEDS", help="switch our techniques off in turn"
+    )
     parser.add_argument(
         "--flips", action="store_true", help="the first peer must print 'c flips N' on SIGTERM"
     )
@@ -153,7 +155,7 @@ def main():
         name: shlex.split(command) for name, command in (peer.split("=", 1) for peer in args.peer)
     }
     if args.ablation:
-        print_ablation(paths, TECHNIQUES, args.time_limit, args.cores)
+        print_ablation(paths, TECHNIQUES, args.time_limit, args.cores, args.ablation)
     elif args.flips:
         name, command = next(iter(peers.items()))
         rates = in_parallel(

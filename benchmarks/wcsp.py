@@ -107,11 +107,13 @@ def main():
     parser.add_argument("folder", type=Path, help="of .wcsp and .cfn files, plain or .xz")
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--cores", type=int, default=1, help="runs at a time")
-    parser.add_argument("--ablation", action="store_true", help="switch our techniques off in turn")
+    parser.add_argument(
+        "--ablation", type=int, metavar="SEEDS", help="switch our techniques off in turn"
+    )
     args = parser.parse_args()
     paths = sorted(path for path in args.folder.iterdir() if {".wcsp", ".cfn"} & set(path.suffixes))
     if args.ablation:
-        print_ablation(paths, TECHNIQUES, args.time_limit, args.cores)
+        print_ablation(paths, TECHNIQUES, args.time_limit, args.cores, args.ablation)
     else:
         compare(paths, args.time_limit, args.cores)
 
