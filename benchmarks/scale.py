@@ -79,6 +79,7 @@ def parallel_ratio(build, argument):
 
 
 def slowest_interrupt(build, argument):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     model, delays = build(argument), []
     solve(model, time_limit=2)
     for after in np.linspace(0.1, 1.5, 8):
