@@ -9,18 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lrgls_plugin.errors import FormatError, ModelError
-from lrgls_plugin.formats.source import Source, integer, plain_integers, quoted, readable
+from lrgls_plugin.formats.source import DECIMAL, Source, integer, plain_integers, quoted, readable
 from lrgls_plugin.formats.tables import add_tuples, tuples_table
-from lrgls_plugin.formats.wcsp import COMMENT
-from lrgls_plugin.limits import MAX_DIGITS, MAX_NESTING
+from lrgls_plugin.limits import MAX_NESTING
 from lrgls_plugin.model.costs import Costs, integer_array, parse_costs
 from lrgls_plugin.model.draft import Draft
 
 _BRACKET = re.compile(rb"[\[\]{}]")
 _SEPARATORS = bytes.maketrans(b',:"', b"   ")
-_DECIMAL = re.compile(
-    rb"[-+]?(\d{1,%d}\.?\d{0,99}|\.\d{1,99})([eE][-+]?\d\d?)?" % (MAX_DIGITS // 2)
-)
 
 
 class _Node(NamedTuple):
@@ -42,7 +38,7 @@ class _Function(NamedTuple):
 
 
 def parse_cfn(source: Source) -> Draft:
-    return _Reader(source.without(COMMENT) if b"#" in source.text else source).read()
+    return _Reader(source.without_hash_comments()).read()
 
 
 class _Reader:
@@ -106,7 +102,7 @@ class _Reader:
         """In the sign that is minimised."""
         if word.lower().lstrip(b"+-") in (b"inf", b"infinity"):
             return math.inf
-        if not _DECIMAL.fullmatch(word):
+        if not DECIMAL.fullmatch(word):
             raise self._error(f"expected a cost, found {quoted(word)}")
         number = integer(word)
         if number is not None:
@@ -189,7 +185,7 @@ class _Reader:
     @staticmethod
     def _is_name(item: "bytes | _Node") -> bool:
         return (
-            isinstance(item, bytes) and not _DECIMAL.fullmatch(item) and b"inf" not in item.lower()
+            isinstance(item, bytes) and not DECIMAL.fullmatch(item) and b"inf" not in item.lower()
         )
 
     def _index(self, word: bytes, names: dict[bytes, int], count: int, what: str) -> int:

@@ -7,7 +7,7 @@ from functools import partial
 
 from lrgls_plugin.formats.cfn import parse_cfn
 from lrgls_plugin.formats.dimacs import parse_dimacs
-from lrgls_plugin.formats.source import Source, load
+from lrgls_plugin.formats.source import HASH_COMMENT, Source, load
 from lrgls_plugin.formats.uai import parse_uai
 from lrgls_plugin.formats.wcsp import parse_wcsp
 from lrgls_plugin.model.draft import Draft
@@ -40,7 +40,7 @@ def read_draft(path: str | os.PathLike[str], format: str | None = None) -> Draft
 
 
 def _sniff(source: Source) -> str:
-    opening = re.sub(rb"(?m)^[ \t]*#.*", b"", source.text[:65536]).lstrip()[:4096].lower() + b"\n"
+    opening = HASH_COMMENT.sub(b"", source.text[:65536]).lstrip()[:4096].lower() + b"\n"
     for format, pattern in _OPENINGS.items():
         if re.match(pattern, opening):
             return format

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.formats.source import Source, integer, plain_integers, quoted
-from lrgls_plugin.limits import MAX_DIGITS, MAX_VARIABLES
+from lrgls_plugin.formats.source import DECIMAL, Source, integer, plain_integers, quoted
+from lrgls_plugin.limits import MAX_VARIABLES
 from lrgls_plugin.model.blocks import Clauses
 from lrgls_plugin.model.costs import Costs, parse_costs
 from lrgls_plugin.model.draft import Draft, flatten, starts_of
@@ -18,9 +18,6 @@ from lrgls_plugin.model.wide import literal_sum
 _COMMENT = re.compile(rb"\n[ \t]*[cC][^\n]*")
 _HEADER = re.compile(rb"\s*[pP][ \t]+([^\n]*)")
 _TRAILER = re.compile(rb"\n[ \t]*%")
-_DECIMAL = re.compile(
-    rb"[-+]?(\d{1,%d}\.?\d{0,99}|\.\d{1,99})([eE][-+]?\d\d?)?" % (MAX_DIGITS // 2)
-)
 _HARD = 2**62 - 1  # stands for "h" among integers
 
 
@@ -70,7 +67,7 @@ def parse_dimacs(source: Source, weighted: bool = True) -> Draft:
 
 def _number(word: bytes) -> int | Decimal | None:
     number = integer(word)
-    return Decimal(word.decode()) if number is None and _DECIMAL.fullmatch(word) else number
+    return Decimal(word.decode()) if number is None and DECIMAL.fullmatch(word) else number
 
 
 def _parse_header(source: Source, line: int, words: list[bytes]) -> _Header:

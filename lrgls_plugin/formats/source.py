@@ -33,6 +33,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 WORD = re.compile(rb"\S+")
+DECIMAL = re.compile(rb"[-+]?(\d{1,%d}\.?\d{0,99}|\.\d{1,99})([eE][-+]?\d\d?)?" % (MAX_DIGITS // 2))
+HASH_COMMENT = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
 _INTEGER = re.compile(rb"[-+]?\d{1,%d}" % MAX_DIGITS)
 _LONELY_SIGN = re.compile(rb"-(?:\D|$|(?<=\d-))")
 
@@ -56,9 +58,9 @@ class Source:
         found = next(itertools.islice(word.finditer(self.text), rank, None), None)
         return self.line_at(found.start() if found else len(self.text.rstrip()))
 
-    def without(self, comment: re.Pattern[bytes]) -> "Source":
+    def without_hash_comments(self) -> "Source":
         """Line numbers stay as they were."""
-        return Source(self.name, comment.sub(b"", self.text))
+        return Source(self.name, HASH_COMMENT.sub(b"", self.text)) if b"#" in self.text else self
 
 
 def load(path: str | os.PathLike[str]) -> Source:

@@ -7,7 +7,6 @@ import numpy as np
 
 from lrgls_plugin.errors import FormatError, ModelError
 from lrgls_plugin.formats.source import Source, integer, quoted
-from lrgls_plugin.formats.wcsp import COMMENT
 from lrgls_plugin.limits import MAX_TABLE, MAX_VARIABLES
 from lrgls_plugin.model.costs import Costs
 from lrgls_plugin.model.draft import Draft
@@ -62,7 +61,7 @@ def _float_or_nan(word: bytes) -> float:
 
 
 def parse_uai(source: Source, logarithmic: bool = False) -> Draft:
-    words = _Words(source.without(COMMENT) if b"#" in source.text else source)
+    words = _Words(source.without_hash_comments())
     (kind,) = words.take(1, "MARKOV or BAYES")
     if kind.upper() not in (b"MARKOV", b"BAYES"):
         raise words.error(f"expected MARKOV or BAYES, found {quoted(kind)}")

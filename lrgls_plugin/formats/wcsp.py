@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,6 @@ from lrgls_plugin.model.costs import Costs, integer_array, rescale
 from lrgls_plugin.model.draft import Draft
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import clauses_as_sums
-
-COMMENT = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
 
 
 class _Numbers:
@@ -61,7 +58,7 @@ class _Numbers:
 
 
 def parse_wcsp(source: Source) -> Draft:
-    numbers = _Numbers(source.without(COMMENT) if b"#" in source.text else source)
+    numbers = _Numbers(source.without_hash_comments())
     count, _, announced, top = numbers.take(4, "the four numbers of the header").tolist()
     if not 0 <= count <= MAX_VARIABLES:
         raise numbers.error(f"{count:,} variables; 0 to {MAX_VARIABLES:,} are allowed")
