@@ -26,7 +26,7 @@ def client():
 def counting_model():
     model = Model()
     model.add_variables(range(30), "abc")
-    model.add_predicate(range(30), lambda *row: row.count("a") == 20)
+    model.add_predicate(range(30), lambda *row: "".join(row).count("a") == 20)
     return model
 
 

@@ -1,22 +1,20 @@
 import itertools
 import math
 import random
+from collections import Counter
 
 import numpy as np
 import pytest
 from random_models import random_twin, solve_without
 
 from lrgls_plugin import Model, solve
-from lrgls_plugin.model.tracing import as_linear
 from lrgls_plugin.sat.encodings import _adder, at_most
-from lrgls_plugin.search import tabulation
-
-LIMIT = 3  # read as a global by a traced function
+from lrgls_plugin.search import native, tabulation
 
 
 @pytest.fixture
 def untabulated(monkeypatch):
-    monkeypatch.setattr(tabulation, "_fits", lambda *_: False)
+    monkeypatch.setattr(tabulation, "fits", lambda *_: False)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -79,46 +77,32 @@ def test_at_most_encodings_allow_exactly_the_right_assignments(seed, adder):
             assert solver.solve(assumptions) == (np.dot(weights, truths) <= limit)
 
 
-@pytest.mark.parametrize(
-    ("predicate", "is_linear"),
-    [
-        (lambda *row: sum(row) == 4, True),
-        (lambda *row: 2 <= sum(row) < 6, True),
-        (lambda *row: sum(v != 1 for v in row) >= LIMIT, True),
-        (lambda a, b, c, d: 10 * (a + b) - c * c == d + 7, True),
-        (lambda a, b, c, d: a < b <= c and a + b + c + d > 3 and d, True),
-        (lambda *row: all(x <= y for x, y in zip(row, row[1:], strict=False)), True),
-        (lambda *row: sum(w * abs(v - 1) for w, v in enumerate(row)) <= 2, True),
-        (lambda a, b, c, d: a + b == 2 or c + d == 1, False),
-        (lambda a, b, c, d: not a + b == 2, False),
-        (lambda a, b, c, d: a + b != c + d, False),
-        (lambda a, b, c, d: a * b + c == d, False),
-        (lambda a, b, c, d: (a + b) % 2 == c, False),
-        (lambda a, b, c, d: a + b + c <= 2 if d else a == b, False),
-        (lambda a, b, c, d: (a + b > 1) + (c + d > 1) == 1, False),
-        (lambda a, b, c, d: a is not None and a + b < c, False),
-        (lambda a, b, c, d: isinstance(a, int) or b + c < d, False),
-        (lambda a, b, c, d: f"{a}" == "1" and b + c < d, False),
-        (lambda a, b, c, d: a + b + 0.5 < c + d, False),
-        (lambda *row: row.count(1) == 2, False),
-        (lambda *row: sum(1 for v in row if v) <= 2, False),
-        (lambda a, b, c, d: a in (1, 2) and b + c == d, False),
-    ],
-)
-def test_tracing_keeps_a_predicates_meaning_or_declines(predicate, is_linear):
-    model = Model()
-    model.add_variables("abcd", 3)
-    model.add_predicate("abcd", predicate)
-    sums = as_linear(model._draft.wide[0])
-    assert (sums is not None) == is_linear
-    for x in itertools.product(range(3), repeat=4) if sums else ():
-        assert all(not part.price(np.array(x)).broken for part in sums) == bool(predicate(*x))
+@pytest.mark.parametrize("seed", range(40))
+def test_backtracking_completes_a_latin_square_or_proves_that_it_cannot(seed, untabulated):
+    r, model = random.Random(seed), Model()
+    domains = {cell: r.sample(range(4), r.choice([2, 3, 3])) for cell in np.ndindex(4, 4)}
+    for cell, domain in domains.items():
+        model.add_variable(cell, domain)
+    for axis, line in np.ndindex(2, 4):
+        model.add_all_different(cell for cell in domains if cell[axis] == line)
+    rows = [
+        [
+            p
+            for p in itertools.permutations(range(4))
+            if all(p[j] in domains[i, j] for j in range(4))
+        ]
+        for i in range(4)
+    ]
+    squares = (zip(*square, strict=True) for square in itertools.product(*rows))
+    possible = any(all(len(set(column)) == 4 for column in square) for square in squares)
+    result = solve_without(model, "network repair encoding", time_limit=20)
+    assert result.status == ("optimal" if possible else "infeasible")
 
 
 def test_a_yes_or_no_function_far_from_random_assignments_is_met():
     model = Model()
     model.add_variables(range(60), "abc")
-    model.add_predicate(range(60), lambda *row: row.count("a") == 45 and row.count("b") == 3)
+    model.add_predicate(range(60), lambda *row: Counter(row) == {"a": 45, "b": 3, "c": 12})
     assert solve(model).status == "optimal"
 
 
@@ -149,7 +133,7 @@ def test_a_chain_of_inequalities_over_large_domains():
 
 
 def test_functions_too_costly_to_tabulate_at_once_are_tabulated_later(monkeypatch):
-    monkeypatch.setattr(tabulation, "_CALLS", 0)
+    monkeypatch.setattr(native, "_CALLS", 0)
     model = Model()
     model.add_variables(range(40), 30)
     for i in range(39):

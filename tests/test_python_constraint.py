@@ -57,7 +57,7 @@ def host_holds(constraint, scope, domains, assignment):
 @pytest.mark.parametrize("native", [False, True])
 def test_random_built_ins_agree_with_the_hosts_own_objects(seed, native, monkeypatch):
     if native:
-        monkeypatch.setattr(tabulation, "_fits", lambda *_: False)
+        monkeypatch.setattr(tabulation, "fits", lambda *_: False)
         monkeypatch.setattr(tabulation, "_TINY_BITS", 0)
     r, names, problem, posted = random.Random(seed), list("abcde"), Problem(), []
     values = r.choice([[-2, 0, 1, 2, 3], [0, 1, 2, 3], [0.1, 0.2, 0.5, 1, 2, -1.5, 1 / 3]])

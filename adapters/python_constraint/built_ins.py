@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import constraint as host
 import numpy as np
 
+from lrgls_plugin import ModelError
 from lrgls_plugin.model.blocks import Label
 from lrgls_plugin.model.costs import Exact
 from lrgls_plugin.model.functions import Estimate, Function, over_distinct
@@ -28,14 +29,26 @@ class Site(NamedTuple):
     label: Label
     weight: Exact | None
     domains: Sequence[Sequence[Any]]  # of all variables
-    locate: Callable[[Hashable], int]
+    positions: Mapping[Hashable, int]
 
     def function(
-        self, predicate: Callable[..., Any], scope: Sequence[int], sort: bool, **more: Any
+        self,
+        predicate: Callable[..., Any],
+        scope: Sequence[int],
+        sort: bool,
+        graded: bool = False,
+        estimate: Estimate | None = None,
     ) -> Function:
         predicate, distinct = over_distinct(predicate, scope, sort)
-        domains = tuple(self.domains[variable] for variable in distinct)
-        return Function(distinct, self.label, predicate, domains, self.weight, **more)
+        domains = tuple(map(self.domains.__getitem__, distinct))
+        return Function(distinct, self.label, predicate, domains, self.weight, graded, estimate)
+
+
+def locate(names: Iterable[Hashable], positions: Mapping[Hashable, int], label: Label) -> list[int]:
+    try:
+        return list(map(positions.__getitem__, names))
+    except KeyError as error:
+        raise ModelError(f"{label} uses an unknown variable {error}") from None
 
 
 def built_in_name(constraint: Any) -> str | None:
@@ -56,11 +69,8 @@ def translate_built_in(constraint: Any, site: Site) -> Wide | None:
             return _membership(constraint, name, site)
         if name in ("AllDifferent", "AllEqual"):
             return _comparison(name, site)
-    except (
-        TypeError,
-        OverflowError,
-    ):  # values that cannot be added or hashed: calls will say which
-        pass
+    except (TypeError, OverflowError):
+        pass  # values that cannot be added or hashed: calls will say which
     return None
 
 
@@ -116,10 +126,9 @@ def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
     side = name.removeprefix("Variable")[: -4 if is_product else -3]
     scope, target, bound = list(site.scope), [], None
     if has_target:
-        scope = list(
-            map(site.locate, constraint.product_vars if is_product else constraint.sum_vars)
-        )
-        target = [site.locate(constraint.target_var)]
+        names = constraint.product_vars if is_product else constraint.sum_vars
+        scope = locate(names, site.positions, site.label)
+        target = locate([constraint.target_var], site.positions, site.label)
     else:
         bound = getattr(constraint, f"_{name.lower()}")
     multipliers = None if is_product else constraint._multipliers

@@ -4,19 +4,19 @@ import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from constraint import Constraint, Domain
+from constraint import Constraint, Domain, FunctionConstraint
 
-from lrgls_plugin import ModelError
 from lrgls_plugin.model.draft import Draft
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Wide
 
-from .built_ins import Site, built_in_name, translate_built_in
+from .built_ins import Site, built_in_name, locate, translate_built_in
 from .expressions import compile_expression
 from .soft import Cost, Soft, describe
 
 Posted = tuple[Any, Any]  # a constraint and its scope, as the host keeps them
 _PLAIN = (int, str, float, bool)
+_SETS = (set, frozenset)
 
 
 def translate(
@@ -106,8 +106,10 @@ class _Translator:
         # Equal domains become one object, so that a function is tabulated once for all of them.
         shared: dict[Hashable, tuple[Any, ...]] = {}
         for name, domain in domains.items():
-            key = tuple(map(value_key, domain))
-            self.draft.add_variables([name], shared.setdefault(key, tuple(domain)))
+            key = _domain_key(domain)
+            self.draft.add_variables(
+                [name], shared.get(key) or shared.setdefault(key, tuple(domain))
+            )
 
     def add(self, constraint: Any, scope: Any) -> None:
         name, weight, graded = None, self._hard_weight, isinstance(constraint, Cost)
@@ -116,33 +118,25 @@ class _Translator:
         elif graded:
             constraint, name, weight = constraint.function, constraint.name, None
         number = self.draft.label()
-        if name is None:
-            name = (
-                constraint
-                if isinstance(constraint, str)
-                else f"constraint {number} ({describe(constraint)})"
-            )
-        label = str(name)
-
-        def locate(variable: Hashable) -> int:
-            if variable not in self._positions:
-                raise ModelError(f"{label} uses an unknown variable {variable!r}")
-            return self._positions[variable]
-
-        names: Sequence[Hashable]
-        if isinstance(constraint, str):
-            constraint, names = compile_expression(constraint, self._positions, label)
+        if name is not None:
+            label = str(name)
+        elif isinstance(constraint, str):
+            label = constraint
         else:
-            names = list(self._positions if scope is None or len(scope) == 0 else scope)
-        variables = list(map(locate, names))
-        site = Site(variables, label, self.draft.weight(weight, label), self.draft.domains, locate)
-        self.draft.wide.append(
-            self._native(constraint, site, graded, isinstance(scope, set | frozenset))
+            label = f"constraint {number} ({describe(constraint)})"
+        if isinstance(constraint, str):
+            constraint, scope = compile_expression(constraint, self._positions, label)
+        elif scope is None or len(scope) == 0:
+            scope = self._positions
+        variables = locate(scope, self._positions, label)
+        site = Site(
+            variables, label, self.draft.weight(weight, label), self.draft.domains, self._positions
         )
+        self.draft.wide.append(self._native(constraint, site, graded, isinstance(scope, _SETS)))
 
     def _native(self, constraint: Any, site: Site, graded: bool, unordered: bool) -> Wide:
         function: Callable[..., Any] = constraint
-        if built_in_name(constraint) == "Function":
+        if type(constraint) is FunctionConstraint:
             function = constraint._func
             unordered |= getattr(function, "__module__", None) == "constraint.parser"
         elif isinstance(constraint, Constraint):
@@ -157,4 +151,10 @@ class _Translator:
                 constraint, [self.draft.names[v] for v in site.scope], self._host_domains
             )
         # The order of a set, and of a string's variables in the host, differs between processes.
-        return site.function(function, site.scope, unordered, graded=graded)
+        return site.function(function, site.scope, unordered, graded)
+
+
+def _domain_key(domain: Sequence[Any]) -> Hashable:
+    if set(map(type, domain)) <= {int, str}:  # the quick way, where equal means the same
+        return True, *domain
+    return False, *map(value_key, domain)

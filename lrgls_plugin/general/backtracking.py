@@ -12,6 +12,7 @@ from lrgls_plugin.general.arrays import (
     CONSTRAINT,
     DATA,
     DISTINCT,
+    KEYS,
     LOWER,
     SUM,
     TOLERANCE,
@@ -23,7 +24,7 @@ from lrgls_plugin.general.arrays import (
 )
 from lrgls_plugin.general.callbacks import Bridge
 from lrgls_plugin.general.measures import cost_of, measure_row, retally, shift
-from lrgls_plugin.kernels.jit import helper, kernel
+from lrgls_plugin.kernels.jit import helper, inline, kernel
 from lrgls_plugin.kernels.random import uniform
 from lrgls_plugin.model.costs import Exact
 from lrgls_plugin.model.vcsp import Vcsp
@@ -33,6 +34,7 @@ from lrgls_plugin.search.schedule import Steps
 
 _PAUSED, _LEAF, _EXHAUSTED, _FULL = range(4)
 _DEPTH, _TRAIL, _WORK, _NODES = range(4)
+_NOBODY, _SEVERAL = -1, -2
 _MAX_TRAIL = 4_000_000
 
 
@@ -46,15 +48,17 @@ class Tree(NamedTuple):
     trail_places: np.ndarray
     trail_charges: np.ndarray
     counters: np.ndarray
+    permutations: np.ndarray  # the hard all-different constraints that need every key
+    holder: np.ndarray  # scratch, per key: the one slot that can take it, _NOBODY or _SEVERAL
 
 
 def backtracking_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
     state, controller = empty_state(system), context.controller
-    bridge, rng = Bridge(context, vcsp.wide, system, state), context.kernel_random()
-    count, floor = len(system.size), vcsp.floor()
+    count, floor = len(system.size), vcsp.floor
     trail = min(
         4 * int(system.size[system.slots[:, VARIABLE]].sum()) + len(system.identity), _MAX_TRAIL
     )
+    distinct = (system.kind == DISTINCT) & (system.weight < 0)
     tree = Tree(
         charge=np.zeros(len(system.identity)),
         assigned=np.zeros(count, bool),
@@ -65,7 +69,12 @@ def backtracking_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
         trail_places=np.zeros(trail + 1, np.int64),
         trail_charges=np.zeros(trail + 1),
         counters=np.zeros(4, np.int64),
+        permutations=np.flatnonzero(
+            distinct & (system.limits[:, KEYS] <= np.diff(system.first_slot))
+        ),
+        holder=np.zeros(len(system.size), np.int64),
     )
+    bridge, rng = Bridge(context, vcsp.wide, system, state, tree.charge), context.kernel_random()
     nodes_allowed = 0
     while True:
         # Restarts get out of a bad first choice; once there is an incumbent, the proof needs none.
@@ -101,7 +110,7 @@ def _ceiling(controller: Controller, floor: Exact) -> float:
     return float(best - floor) * (1 + 1e-9) - step / 2 + math.ulp(0)
 
 
-@helper
+@inline
 def _charge(tree: Tree, place: int, amount: float) -> None:
     """When the trail is full its last entry is overwritten, and the search gives up."""
     if amount > 0 and tree.charge[place] < np.inf:
@@ -129,7 +138,7 @@ def _check_unary(system: System, state: State, ask: Any, tree: Tree) -> None:
             _check_last(system, state, ask, tree, system.first_slot[c])
 
 
-@helper
+@inline
 def _term_range(system: System, state: State, tree: Tree, slot: int) -> tuple[float, float]:
     v, data = system.slots[slot, VARIABLE], system.slots[slot, DATA]
     if tree.assigned[v]:
@@ -172,6 +181,39 @@ def _prune_wide(system: System, state: State, tree: Tree, own: int) -> None:
 
 
 @helper
+def _place_keys(system: System, state: State, tree: Tree, c: int) -> bool:
+    """Give each key of a permutation that only one variable can take to it. True if it did."""
+    first, last, holder = system.first_slot[c], system.first_slot[c + 1], tree.holder
+    for key in range(last - first):
+        holder[key] = _NOBODY
+    open_variable = -1
+    for slot in range(first, last):
+        v, data = system.slots[slot, VARIABLE], system.slots[slot, DATA]
+        if tree.assigned[v]:
+            holder[system.keys[data + state.x[v]]] = _SEVERAL
+            continue
+        open_variable = v
+        for k in range(system.size[v]):
+            if tree.charge[system.first_value[v] + k] < np.inf:
+                key = system.keys[data + k]
+                holder[key] = slot if holder[key] == _NOBODY else _SEVERAL
+        tree.counters[_WORK] += 5 + 2 * system.size[v]
+    trail = tree.counters[_TRAIL]
+    for key in range(last - first):
+        if holder[key] == _NOBODY:  # a dead end, which an emptied domain will show
+            for place in range(
+                system.first_value[open_variable], system.first_value[open_variable + 1]
+            ):
+                _charge(tree, place, np.inf)
+        elif holder[key] != _SEVERAL:
+            v, data = system.slots[holder[key], VARIABLE], system.slots[holder[key], DATA]
+            for k in range(system.size[v]):
+                if system.keys[data + k] != key:
+                    _charge(tree, system.first_value[v] + k, np.inf)
+    return tree.counters[_TRAIL] > trail
+
+
+@helper
 def _assign(system: System, state: State, ask: Any, tree: Tree, v: int, value: int) -> None:
     shift(system, state, v, value)
     tree.assigned[v] = True
@@ -204,8 +246,8 @@ def _retract(system: System, state: State, tree: Tree) -> None:
 
 
 @helper
-def _branch(system: System, tree: Tree, rng: np.ndarray) -> tuple[int, int, float]:
-    """The next variable, its cheapest value, and the least that the unassigned will add."""
+def _branch(system: System, tree: Tree, rng: np.ndarray) -> tuple[int, int, float, bool]:
+    """The next variable, its cheapest value, what the unassigned must add, and if it is a guess."""
     chosen, urgency, bound = -1, np.inf, 0.0
     for v in range(len(system.size)):
         if tree.assigned[v]:
@@ -216,7 +258,7 @@ def _branch(system: System, tree: Tree, rng: np.ndarray) -> tuple[int, int, floa
             left += tree.charge[place] < np.inf
         if left == 0:
             tree.failures[v] += 1
-            return v, 0, np.inf
+            return v, 0, np.inf, False
         bound += least
         if (left - 1) / tree.failures[v] < urgency:
             chosen, urgency = v, (left - 1) / tree.failures[v]
@@ -228,7 +270,7 @@ def _branch(system: System, tree: Tree, rng: np.ndarray) -> tuple[int, int, floa
             ties = ties + 1 if charge == least else 1
             if uniform(rng) * ties < 1:
                 value, least = k, charge
-    return chosen, value, bound
+    return chosen, value, bound, urgency > 0
 
 
 @kernel
@@ -238,13 +280,19 @@ def _explore(
     """Resumable. A leaf is reported once: the next call starts by retracting it."""
     counters, count = tree.counters, len(system.size)
     counters[_WORK] = 0
-    while counters[_WORK] + state.python_work[0] < budget and not state.halt[0]:
+    while counters[_WORK] + state.side_work[0] < budget and not state.halt[0]:
         if counters[_TRAIL] >= len(tree.trail_places):
             return _FULL
         depth, v, value, bound = counters[_DEPTH], -1, 0, np.inf
         counters[_WORK] += 40
         if depth < count:
-            v, value, bound = _branch(system, tree, rng)
+            v, value, bound, guessing = _branch(system, tree, rng)
+            placed = False
+            for c in tree.permutations:
+                if guessing and tree.open_slots[c] > 1:
+                    placed |= _place_keys(system, state, tree, c)
+            if placed:
+                continue
         if tree.paid[depth] + bound >= ceiling:
             if depth == 0:
                 return _EXHAUSTED

@@ -4,6 +4,7 @@ import ctypes
 import itertools
 import operator
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,28 +23,35 @@ class Bridge:
     """An exception cannot cross a kernel: it halts the kernel, and `finish` raises it."""
 
     def __init__(
-        self, context: Context, wide: Sequence[Wide], system: System, state: State
+        self,
+        context: Context,
+        wide: Sequence[Wide],
+        system: System,
+        state: State,
+        charges: np.ndarray | None = None,
     ) -> None:
+        """Rows skip the values whose charge is infinite."""
         self.ask = _ASK(self._answer)
-        self._context, self._wide, self._state = context, wide, state
-        self._scopes = [np.array(c.scope, np.intp) for c in wide]
+        self._proceed, self._wide, self._state = context.controller.clock.proceed, wide, state
+        self._charges, self._first_value = charges, system.first_value.tolist()
+        self._value_of = state.x.data.__getitem__
+        self._side_work = state.side_work.data
         self._floors = [c.floor() for c in wide]
         self._first_slot = system.first_slot.tolist()
-        self._sizes = system.size.tolist()
         self._witnesses = Witnesses(context, wide, self._cost)
         self._failure: BaseException | None = None
 
     def finish(self) -> int:
-        """After each kernel call. Returns the work done in Python."""
+        """After each kernel call. Returns the work that it did not count itself."""
         if self._failure:
             raise self._failure
-        work, self._state.python_work[0] = int(self._state.python_work[0]), 0
+        work, self._side_work[0] = self._side_work[0], 0
         return work
 
     def _answer(self, c: int, request: int) -> float:
         try:
             if self._failure is None:
-                values = self._state.x[self._scopes[c]].tolist()
+                values = list(map(self._value_of, self._wide[c].scope))
                 if request == ASK_COST:
                     return self._cost(c, values)
                 if request == ASK_WITNESS:
@@ -56,38 +64,45 @@ class Bridge:
         return 0.0
 
     def _cost(self, c: int, values: Sequence[int]) -> float:
-        self._context.proceed()
-        self._spend(3000 + 130 * len(values))
+        self._proceed()
+        self._side_work[0] += 1500 + 100 * len(values)
         cost = self._wide[c].cost(values)
         return FORBIDDEN if cost is None else float(cost - self._floors[c])
-
-    def _spend(self, work: int) -> None:
-        self._state.python_work[0] += work
 
     def _fill_row(self, c: int, slot: int, values: list[int]) -> None:
         constraint, position = self._wide[c], slot - self._first_slot[c]
         row = self._state.rows[slot % len(self._state.rows)]
-        size = self._sizes[constraint.scope[position]]
-        if isinstance(constraint, Function) and not constraint.graded and size > 8:
+        variable = constraint.scope[position]
+        first, last = self._first_value[variable : variable + 2]
+        wanted = (
+            np.ones(last - first, bool)
+            if self._charges is None
+            else self._charges[first:last] < np.inf
+        )
+        if isinstance(constraint, Function) and not constraint.graded and last - first > 8:
             try:
-                return self._fill_predicate_row(constraint, position, values, row)
+                row[: last - first][wanted] = self._predicate_row(
+                    constraint, position, values, wanted
+                )
+                return
             except Exception:
                 pass  # `cost` will say where and why
-        for values[position] in range(size):
+        for values[position] in wanted.nonzero()[0].tolist():
             row[values[position]] = self._cost(c, values)
 
-    def _fill_predicate_row(
-        self, constraint: Function, position: int, values: list[int], row: np.ndarray
-    ) -> None:
+    def _predicate_row(
+        self, constraint: Function, position: int, values: list[int], wanted: np.ndarray
+    ) -> np.ndarray:
         """Several times faster than one `cost` per value."""
-        arguments: list = list(
-            map(itertools.repeat, map(operator.getitem, constraint.domains, values))
-        )
-        domain = constraint.domains[position]
+        arguments: list[Any] = [
+            *map(itertools.repeat, map(operator.getitem, constraint.domains, values))
+        ]
+        arguments[position] = itertools.compress(constraint.domains[position], wanted.data)
+        failures = map(operator.not_, map(constraint.function, *arguments))
+        failed = b""
+        for _ in range(0, len(wanted), _ROW_PIECE):
+            self._proceed()
+            failed += bytes(itertools.islice(failures, _ROW_PIECE))
+        self._side_work[0] += 8000 + len(failed) * (80 + 40 * len(values))
         broken = FORBIDDEN if constraint.weight is None else float(constraint.weight)
-        for first in range(0, len(domain), _ROW_PIECE):
-            self._context.proceed()
-            arguments[position] = domain[first : first + _ROW_PIECE]
-            failed = bytes(map(operator.not_, map(constraint.function, *arguments)))
-            row[first : first + len(failed)] = np.frombuffer(failed, bool) * broken
-        self._spend(6000 + len(domain) * (80 + 40 * len(values)))
+        return np.frombuffer(failed, bool) * broken

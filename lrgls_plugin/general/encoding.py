@@ -60,7 +60,7 @@ class Encoding:
             range(count),
             (),
             np.full(count, 2),
-            self._vcsp.floor(),
+            self._vcsp.floor,
             clauses=[clauses],
             wide=self._sums,
         )

@@ -10,21 +10,27 @@ import numpy as np
 
 from lrgls_plugin.general.arrays import (
     CALL,
+    CASES,
     CONSTRAINT,
     DATA,
     DISTINCT,
     EQUAL,
     GRAIN,
+    LOGARITHM,
     LOWER,
     PRODUCT,
+    SIGN,
     SUM,
     TABLE,
+    TARGET,
+    TARGET_VALUE,
     TOLERANCE,
     UPPER,
     VARIABLE,
     State,
     System,
 )
+from lrgls_plugin.general.distances import cases_distance, cases_row
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 
 # Requests to Python other than a row, which is asked for by its slot.
@@ -52,14 +58,17 @@ def _count_in(system: System, state: State, slot: int, value: int, sign: int) ->
     elif kind == CALL:
         state.signature[c] ^= _hash(slot, value)
         state.tally[c] += sign * (0 <= state.witness[slot] != value)
-    elif kind != PRODUCT:
+    elif kind == PRODUCT:
+        state.tally[c] += sign * system.numbers[data + 3 * value + LOGARITHM]
+        state.takers[system.base[c] + 1 + int(system.numbers[data + 3 * value + SIGN])] += sign
+    elif kind != CASES:
         at = system.base[c] + system.keys[data + value]
         state.tally[c] -= state.takers[at] > 0
         state.takers[at] += sign
         state.tally[c] += state.takers[at] > 0
 
 
-@helper
+@inline
 def shift(system: System, state: State, v: int, value: int) -> None:
     for i in range(system.first_use[v], system.first_use[v + 1]):
         _count_in(system, state, system.uses[i], state.x[v], -1)
@@ -117,11 +126,11 @@ def _excess(system: System, c: int, total: float) -> float:
 
 @helper
 def _product_measure(system: System, state: State, ask: Any, c: int) -> float:
-    product, target = 1.0, 0.0
-    for slot in range(system.first_slot[c], system.first_slot[c + 1]):
-        at = system.slots[slot, DATA] + 2 * state.x[system.slots[slot, VARIABLE]]
-        product *= system.numbers[at]
-        target += system.numbers[at + 1]
+    negatives, zeros = state.takers[system.base[c]], state.takers[system.base[c] + 1]
+    product = 0.0 if zeros else (1 - 2 * (negatives % 2)) * np.exp(state.tally[c])
+    slot = int(system.limits[c, TARGET])
+    value = state.x[system.slots[slot, VARIABLE]]
+    target = system.numbers[system.slots[slot, DATA] + 3 * value + TARGET_VALUE]
     excess = _excess(system, c, product - target)
     if not abs(excess) > system.limits[c, TOLERANCE] * (1 + abs(product) + abs(target)):
         return _called(system, c, ask(c, ASK_COST), 1.0)
@@ -139,6 +148,8 @@ def measure(system: System, state: State, ask: Any, c: int) -> float:
             return _graded(system, c, excess / system.limits[c, GRAIN])
     elif kind == DISTINCT or kind == EQUAL:
         return _graded(system, c, _keys_distance(system, c, state.tally[c]))
+    elif kind == CASES:
+        return _graded(system, c, cases_distance(system, state, c))
     elif kind == PRODUCT:
         return _product_measure(system, state, ask, c)
     return _called(system, c, ask(c, ASK_COST), state.tally[c] if kind == CALL else 1.0)
@@ -173,11 +184,18 @@ def measure_row(system: System, state: State, ask: Any, slot: int, trust_cache: 
             new_key = state.takers[system.base[c] + system.keys[data + k]] == 0
             row[k] = _graded(system, c, _keys_distance(system, c, state.tally[c] + new_key))
         _count_in(system, state, slot, current, 1)
+    elif kind == CASES:
+        cases_row(system, state, slot)
+        for k in range(size):
+            row[k] = _graded(system, c, row[k])
     else:
         total = state.tally[c]
+        _count_in(system, state, slot, current, -1)
+        others = state.tally[c]
         for k in range(size):
-            state.x[v] = k
-            if kind == SUM:
-                state.tally[c] = total - system.numbers[data + current] + system.numbers[data + k]
+            state.x[v], state.tally[c] = k, others
+            _count_in(system, state, slot, k, 1)
             row[k] = measure(system, state, ask, c)
+            _count_in(system, state, slot, k, -1)
+        _count_in(system, state, slot, current, 1)
         state.x[v], state.tally[c] = current, total

@@ -23,6 +23,7 @@ from lrgls_plugin.kernels.random import below
 HARD, SOFT = range(2)  # rows of Repair.broken, and entries of Repair.counters
 STEP, WORK, STAMP, BEST_BROKEN, RISES = range(2, 7)
 COST, BEST_COST, EXCHANGE, CHANGE = range(4)  # entries of Repair.reals
+_MANY_BROKEN = 4
 
 
 class Repair(NamedTuple):
@@ -70,14 +71,14 @@ def _best_value(
     return best, least - scores[state.x[v]]
 
 
-@helper
+@inline
 def _consider(repair: Repair, change: float, v: int, value: int, u: int, other: int) -> None:
     if change < repair.reals[CHANGE]:
         repair.reals[CHANGE] = change
         repair.move[0], repair.move[1], repair.move[2], repair.move[3] = v, value, u, other
 
 
-@helper
+@inline
 def _index_of(system: System, v: int, identity: int, hint: int) -> int:
     first = system.first_value[v]
     if hint < system.size[v] and system.identity[first + hint] == identity:
@@ -88,7 +89,7 @@ def _index_of(system: System, v: int, identity: int, hint: int) -> int:
     return -1
 
 
-@helper
+@inline
 def _try_swap(system: System, state: State, ask: Any, repair: Repair, v: int, u: int) -> None:
     old_v, old_u, counters = state.x[v], state.x[u], repair.counters
     new_v = _index_of(system, v, system.identity[system.first_value[u] + old_u], old_u)
@@ -97,8 +98,8 @@ def _try_swap(system: System, state: State, ask: Any, repair: Repair, v: int, u:
         return
     if repair.tabu_until[system.first_value[v] + new_v] > counters[STEP]:
         return
-    shift(system, state, v, new_v)
-    shift(system, state, u, new_u)
+    for w, value in ((v, new_v), (u, new_u)):
+        shift(system, state, w, value)
     counters[STAMP] += 1
     change = 0.0
     for w in (v, u):
@@ -109,12 +110,12 @@ def _try_swap(system: System, state: State, ask: Any, repair: Repair, v: int, u:
                 change += _penalty(repair, c, measure(system, state, ask, c))
                 change -= _penalty(repair, c, repair.measures[c])
             counters[WORK] += 35
-    shift(system, state, v, old_v)
-    shift(system, state, u, old_u)
+    for w, value in ((v, old_v), (u, old_u)):
+        shift(system, state, w, value)
     _consider(repair, change, v, new_v, u, new_u)
 
 
-@helper
+@inline
 def _partner(system: System, v: int, equalities: bool, rng: np.ndarray) -> int:
     """A variable that shares a wide constraint with v, or -1."""
     uses = system.first_use[v + 1] - system.first_use[v]
@@ -143,6 +144,8 @@ def weigh_moves(
     if value < 0:
         return
     _consider(repair, change, v, value, -1, 0)
+    if change < -1e-9 and repair.counters[HARD] > _MANY_BROKEN:
+        return  # while single changes help, the dearer moves can wait
     u = _partner(system, v, True, rng)
     if u >= 0:
         old = state.x[v]
@@ -154,10 +157,10 @@ def weigh_moves(
             other, further = _best_value(system, state, ask, repair, u, rng)
             shift(system, state, v, old)
             _consider(repair, change + further, v, value, u, other)
-    python_work = state.python_work[0]
+    side_work = state.side_work[0]
     for _ in range(swaps):
         u = _partner(system, v, False, rng)
         if u >= 0:
             _try_swap(system, state, ask, repair, v, u)
-        if state.python_work[0] - python_work > 2000 * swaps:
+        if state.side_work[0] - side_work > 2000 * swaps:
             break

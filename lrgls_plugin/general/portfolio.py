@@ -1,7 +1,7 @@
 """The techniques for a model with wide constraints, each loaded when its turn first comes."""
 
-from typing import Any
-
+from lrgls_plugin.general.arrays import System
+from lrgls_plugin.general.building import build_system
 from lrgls_plugin.general.encoding import Encoding
 from lrgls_plugin.maxsat.board import Board
 from lrgls_plugin.maxsat.cores import CoreSearch
@@ -24,9 +24,7 @@ def backtracking_steps(context: Context, vcsp: Vcsp) -> Steps:
     yield from backtracking_search(context, vcsp, _system(context, vcsp))
 
 
-def _system(context: Context, vcsp: Vcsp) -> Any:
-    from lrgls_plugin.general.arrays import build_system
-
+def _system(context: Context, vcsp: Vcsp) -> System:
     return context.shared.get("system", lambda: build_system(vcsp, context.proceed))
 
 

@@ -72,11 +72,11 @@ def repair_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
             state.x[:] = controller.incumbent.x
         given = np.full_like(given, UNSET)
         policy = Policy(
-            int(2 ** random.uniform(1, 3.5)),
-            int(2 ** random.uniform(1, 6)),
+            int(2 ** random.uniform(1, 2.8)),
+            int(2 ** random.uniform(2, 5.5)),
             2 ** random.uniform(-9, -3 if random.random() < 0.8 else 1),
             2 ** random.uniform(-8, -2),
-            int((count + 10) * 2 ** random.uniform(-2, 2)),
+            int((count + 10) * 2 ** random.uniform(-1, 2)),
         )
         retally(system, state)
         _begin(system, state, bridge.ask, repair)
@@ -89,6 +89,8 @@ def repair_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
             if price < record:
                 record, improved_at = price, spent
                 controller.propose(bridge, repair.best)
+                if price == (0, 0):
+                    controller.check_proposals()
             yield work
             retally(system, state)
             budget = max(context.slice, 100 * len(system.slots))
@@ -211,7 +213,7 @@ def _repair(
 ) -> int:
     counters = repair.counters
     counters[WORK] = 0
-    while counters[WORK] + state.python_work[0] < budget and not state.halt[0]:
+    while counters[WORK] + state.side_work[0] < budget and not state.halt[0]:
         if counters[HARD] + counters[SOFT] == 0:
             return budget
         counters[STEP] += 1

@@ -99,7 +99,7 @@ def _cache_folder(module: str) -> Path | None:
 def _compiled_source(name: str) -> str:
     path = _PACKAGE.joinpath(*name.split(".")).with_suffix(".py")
     source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    return source if _COMPILED.search(source) and not name.startswith("model.") else ""
+    return source if _COMPILED.search(source) else ""
 
 
 @functools.cache

@@ -32,6 +32,20 @@ class Estimate(NamedTuple):
     upper: float
 
 
+AT_LEAST, EQUAL, DIFFERENT = range(3)
+
+
+class Cases(NamedTuple):
+    """A predicate on integers that holds exactly if all tests of some case do.
+
+    A row of `tests` has how a sum compares with 0, whether the row ends its case, the sum's
+    constant, and its coefficient for each variable and each parameter.
+    """
+
+    tests: np.ndarray
+    parameters: tuple[int, ...]
+
+
 @dataclass(eq=False)
 class Observations:
     """What the calls of one solve have shown."""
@@ -45,7 +59,7 @@ class Observations:
             self.kind = widest((self.kind, kind))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Function(Wide):
     """A predicate with a weight or, if `graded`, a function that returns its own cost.
 
@@ -56,7 +70,7 @@ class Function(Wide):
     domains: tuple[Sequence[Any], ...]
     weight: Exact | None = None
     graded: bool = False
-    estimate: Estimate | None = None
+    native: Estimate | Cases | None = None  # what kernels evaluate in its place
     seen: Observations | None = field(default=None, repr=False)
 
     @property
@@ -64,6 +78,11 @@ class Function(Wide):
         if self.graded:
             return None
         return 1 if self.weight is None else self.weight.denominator
+
+    @property
+    def entries(self) -> int:
+        """Of its table."""
+        return math.prod(map(len, self.domains))
 
     def cost(self, values: Sequence[int]) -> Exact | None:
         try:
@@ -98,6 +117,17 @@ class Function(Wide):
         costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
         return costs.map(lambda flat: flat.reshape(shape))
 
+    def copy(self, native: Estimate | Cases | None, seen: Observations | None) -> "Function":
+        """Several times faster than `dataclasses.replace`."""
+        own = self.function, self.domains, self.weight, self.graded
+        return Function(self.scope, self.label, *own, native, seen)
+
+    def unwrapped(self) -> tuple[Any, tuple[int, ...]]:
+        """The caller's function, and the position in the scope of each of its arguments."""
+        if type(self.function) is Rearranged:
+            return self.function.function, self.function.positions
+        return self.function, tuple(range(len(self.scope)))
+
     def identity(self) -> Hashable:
         """Equal only for constraints that have the same table."""
         return _behaviour(self.function), tuple(map(id, self.domains)), self.weight, self.graded
@@ -118,19 +148,34 @@ class Function(Wide):
 
 def _behaviour(thing: Any, depth: int = 0) -> Hashable:
     """Equal only for things that are interchangeable in a call."""
-    if type(thing) in (int, str, bool, bytes, float, type(None)):
-        return type(thing), repr(thing)
-    if type(thing) is Rearranged:
+    kind = type(thing)
+    if kind is int:
+        return kind, thing
+    if kind in (str, bool, bytes, float, type(None)):
+        return kind, repr(thing)
+    if kind is Rearranged:
         return _behaviour(thing.function, depth), thing.positions
-    if type(thing) is not FunctionType or thing.__dict__ or depth > 3:
+    # Only a captured function can have its attributes read.
+    if kind is not FunctionType or depth > 3 or (depth > 0 and thing.__dict__):
         return id(thing)
-    try:
-        captured = [cell.cell_contents for cell in thing.__closure__ or ()]
-    except ValueError:  # a cell that is still empty
+    captured = captured_by(thing)
+    if captured is None:
         return id(thing)
-    captured += [*(thing.__defaults__ or ()), *(thing.__kwdefaults__ or {}).values()]
-    parts = tuple([_behaviour(part, depth + 1) for part in captured])
-    return id(thing.__code__), id(thing.__globals__), len(thing.__defaults__ or ()), parts
+    shape = id(thing.__code__), id(thing.__globals__), len(thing.__defaults__ or ())
+    return (*shape, *[_behaviour(part, depth + 1) for part in captured]) if captured else shape
+
+
+def captured_by(function: FunctionType) -> list[Any] | None:
+    """Its defaults, closure and keyword defaults; None if a cell is still empty."""
+    captured = [*function.__defaults__] if function.__defaults__ else []
+    if function.__closure__:
+        try:
+            captured += [cell.cell_contents for cell in function.__closure__]
+        except ValueError:
+            return None
+    if function.__kwdefaults__:
+        captured += function.__kwdefaults__.values()
+    return captured
 
 
 def _in_chunks(items: Iterator[Any], proceed: Callable[[], None]) -> list[Any]:
@@ -161,6 +206,8 @@ def over_distinct(
     function: Callable[..., Any], scope: Sequence[int], sort: bool = False
 ) -> tuple[Callable[..., Any], tuple[int, ...]]:
     """The same function over a scope without repeats."""
+    if not sort and len(set(scope)) == len(scope):
+        return function, tuple(scope)
     distinct = tuple(dict.fromkeys(sorted(scope) if sort else scope))
     if distinct == tuple(scope):
         return function, distinct

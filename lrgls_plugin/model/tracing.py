@@ -4,33 +4,17 @@ The function is called once with symbolic arguments. That is exact only if it ca
 from real values, so its code is inspected first; anything unusual leaves it a plain function.
 """
 
-import builtins
-import dis
-import functools
+import inspect
 import operator
 from collections.abc import Callable, Sequence
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any, NamedTuple, NoReturn
 
-from lrgls_plugin.model.functions import Function, Rearranged
+from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.purity import SCALARS, Inspector, Untraceable, integer
 from lrgls_plugin.model.wide import Linear, linear
 
-_SAFE_BUILTINS = {"abs", "all", "enumerate", "len", "range", "sum", "zip"}
-_UNSAFE_OPERATIONS = (
-    "IS_OP",
-    "NONE",
-    "MATCH",
-    "IMPORT",
-    "STORE_SUBSCR",
-    "STORE_GLOBAL",
-    "PUSH_EXC",
-)
-_SCALARS = (int, bool, str, type(None))
 _MAX_TESTS = 40
-
-
-class _Untraceable(Exception):
-    pass
 
 
 class _Test(NamedTuple):
@@ -50,7 +34,7 @@ class _Trace:
     def answer(self, symbol: "_Symbol") -> bool:
         if symbol is not self.last:
             if 0 <= self.refused < len(self.tests) or len(self.tests) == _MAX_TESTS:
-                raise _Untraceable
+                raise Untraceable
             self.tests.append(symbol.as_test())
             self.last = symbol
         return len(self.tests) - 1 != self.refused
@@ -72,11 +56,11 @@ class _Symbol:
         if self.limits:
             return _Test(self.terms, *self.limits)
         if len(self.terms) > 1:
-            raise _Untraceable
+            raise Untraceable
         return _Test({at: [int(bool(v)) for v in term] for at, term in self.terms.items()}, 1, None)
 
     def _refuse(self, *arguments: Any) -> NoReturn:
-        raise _Untraceable
+        raise Untraceable
 
     __hash__ = __repr__ = __str__ = __format__ = _refuse
 
@@ -85,28 +69,22 @@ def _apply(operation: Callable[..., Any], *operands: Any) -> _Symbol:
     symbols = [operand for operand in operands if isinstance(operand, _Symbol)]
     trace, positions = symbols[0].trace, {at for symbol in symbols for at in symbol.terms}
     constants = [operand for operand in operands if not isinstance(operand, _Symbol)]
-    if any(symbol.limits for symbol in symbols) or any(type(c) not in _SCALARS for c in constants):
-        raise _Untraceable
+    if any(symbol.limits for symbol in symbols) or any(type(c) not in SCALARS for c in constants):
+        raise Untraceable
     if len(positions) == 1:
         (at,) = positions
         size = len(symbols[0].terms[at])
         columns = [o.terms[at] if isinstance(o, _Symbol) else [o] * size for o in operands]
         return _Symbol(trace, {at: list(map(operation, *columns))})
     if operation is operator.neg or (operation is operator.mul and constants):
-        return _Symbol(trace, _combined((symbols[0], _integer(constants[0]) if constants else -1)))
+        return _Symbol(trace, _combined((symbols[0], integer(constants[0]) if constants else -1)))
     if operation is operator.add:
         return _Symbol(trace, _combined((operands[0], 1), (operands[1], 1)))
     if operation is operator.sub or operation in _LIMITS:
         return _Symbol(
             trace, _combined((operands[0], 1), (operands[1], -1)), _LIMITS.get(operation)
         )
-    raise _Untraceable
-
-
-def _integer(value: Any) -> int:
-    if type(value) not in (int, bool):
-        raise _Untraceable
-    return value
+    raise Untraceable
 
 
 def _combined(*parts: tuple[Any, int]) -> dict[int, Any]:
@@ -115,13 +93,13 @@ def _combined(*parts: tuple[Any, int]) -> dict[int, Any]:
     for part, factor in sorted(parts, key=lambda pair: not isinstance(pair[0], _Symbol)):
         if not isinstance(part, _Symbol):
             first = next(iter(terms))
-            terms[first] = [value + factor * _integer(part) for value in terms[first]]
+            terms[first] = [value + factor * integer(part) for value in terms[first]]
         elif not terms and factor == 1 and len(part.terms) > 1:  # checked when it was made
             terms = dict(part.terms)
         else:
             for at, term in part.terms.items():
                 earlier = terms.get(at, [0] * len(term))
-                terms[at] = [a + factor * _integer(b) for a, b in zip(earlier, term, strict=True)]
+                terms[at] = [a + factor * integer(b) for a, b in zip(earlier, term, strict=True)]
     return terms
 
 
@@ -148,71 +126,73 @@ for _name in ("lt", "le", "eq", "ne", "ge", "gt", "neg", "abs"):
     _overload(_name, reflected=False)
 
 
-def as_linear(constraint: Function) -> list[Linear] | None:
-    """Linear constraints that together mean the same, or None."""
-    plain = all(type(value) in _SCALARS for domain in constraint.domains for value in domain)
-    if constraint.graded or not plain or not _is_transparent(constraint.function):
+class _Row(tuple[_Symbol, ...]):
+    """Stands for `*arguments`. A tuple would count by branching on each of them."""
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return _Row(found) if isinstance(index, slice) else found
+
+    def __contains__(self, value: Any) -> bool:
+        return bool(self.count(value) >= 1)
+
+    def count(self, value: Any) -> Any:
+        if type(value) not in SCALARS:
+            raise Untraceable
+        matches = [
+            (at, [int(entry == value) for entry in term])
+            for symbol in self
+            for at, term in symbol.terms.items()
+        ]
+        if len(dict(matches)) < len(matches):
+            return sum(symbol == value for symbol in self)
+        return _Symbol(self[0].trace, dict(matches)) if self else 0
+
+
+def as_linear(alike: Sequence[Function], inspector: Inspector) -> list[Linear] | None:
+    """Linear constraints that together mean what these do, or None. All have one `identity`."""
+    tests = _tests_of(alike[0], inspector)
+    if tests is None or (alike[0].weight is not None and len(tests) > 1):
         return None
-    try:
-        trace, holds = _run(constraint, refused=-1)
-        # It is a conjunction only if each refusal ends the function at once, with a no.
-        if not holds or any(_run(constraint, rank)[1] for rank in range(len(trace.tests))):
-            return None
-    except Exception:
-        return None
-    tests: list[_Test] = trace.tests
-    if constraint.weight is not None and len(tests) > 1:
-        return None
+    by_position = [linear(0, None, list(terms.items()), low, high) for terms, low, high in tests]
     return [
-        linear(
-            constraint.label,
-            constraint.weight,
-            [(constraint.scope[at], t) for at, t in terms.items()],
-            low,
-            high,
-        )
-        for terms, low, high in tests
+        Linear(tuple([c.scope[at] for at in s.scope]), c.label, c.weight, s.terms, s.lower, s.upper)
+        for c in alike
+        for s in by_position
     ]
 
 
-def _run(constraint: Function, refused: int) -> tuple[_Trace, bool]:
-    trace = _Trace(refused)
-    arguments = [_Symbol(trace, {at: domain}) for at, domain in enumerate(constraint.domains)]
-    return trace, bool(constraint.function(*arguments))
+def _tests_of(constraint: Function, inspector: Inspector) -> list[_Test] | None:
+    function, positions = constraint.unwrapped()
+    domains = {id(domain): domain for domain in constraint.domains}.values()
+    plain = all(type(value) in SCALARS for domain in domains for value in domain)
+    if constraint.graded or not plain or not inspector.is_transparent(function):
+        return None
 
+    def run(refused: int) -> tuple[list[_Test], bool]:
+        trace = _Trace(refused)
+        symbols = [_Symbol(trace, {at: constraint.domains[at]}) for at in positions]
+        return trace.tests, bool(_call(function, symbols))
 
-def _is_transparent(function: Any) -> bool:
-    """Whether it only computes, with operators, a few built-ins and plain data."""
-    if isinstance(function, Rearranged):
-        return _is_transparent(function.function)
-    if type(function) is not FunctionType or (names := _names_used(function.__code__)) is None:
-        return False
     try:
-        data = [cell.cell_contents for cell in function.__closure__ or ()]
-    except ValueError:  # a cell that is still empty
-        return False
-    data += [function.__defaults__, function.__kwdefaults__]
-    for name in names:
-        found = function.__globals__.get(name, getattr(builtins, name, ...))
-        if not (name in _SAFE_BUILTINS and found is getattr(builtins, name)):
-            data.append(found)
-    return _is_plain(data, 5)
+        tests, holds = run(refused=-1)
+        # It is a conjunction only if each refusal ends the function at once, with a no.
+        return tests if holds and not any(run(rank)[1] for rank in range(len(tests))) else None
+    except Exception:
+        return None
 
 
-@functools.lru_cache(256)
-def _names_used(code: CodeType) -> frozenset[str] | None:
-    """None if the code uses an attribute, tests identity, catches errors or stores anything."""
-    for instruction in dis.get_instructions(code):
-        name = instruction.opname
-        stores_outside = name == "STORE_DEREF" and instruction.argval in code.co_freevars
-        if stores_outside or any(part in name for part in (*_UNSAFE_OPERATIONS, "ATTR", "METHOD")):
-            return None
-    inner = [_names_used(const) for const in code.co_consts if isinstance(const, CodeType)]
-    return None if None in inner else frozenset(code.co_names).union(*filter(None, inner))
-
-
-def _is_plain(data: Any, depth: int) -> bool:
-    if type(data) in (list, tuple, dict) and depth > 0:
-        parts = data.items() if type(data) is dict else data
-        return len(data) <= 10_000 and all(_is_plain(part, depth - 1) for part in parts)
-    return type(data) in (*_SCALARS, range)
+def _call(function: Any, symbols: list[_Symbol]) -> Any:
+    """A copy of the function takes its `*arguments` by keyword, so that they can be a `_Row`."""
+    code = function.__code__
+    if not code.co_flags & inspect.CO_VARARGS:
+        return function(*symbols)
+    by_keyword = code.replace(
+        co_flags=code.co_flags & ~inspect.CO_VARARGS, co_kwonlyargcount=code.co_kwonlyargcount + 1
+    )
+    copy = FunctionType(
+        by_keyword, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    copy.__kwdefaults__ = function.__kwdefaults__
+    name = code.co_varnames[code.co_argcount + code.co_kwonlyargcount]
+    return copy(*symbols[: code.co_argcount], **{name: _Row(symbols[code.co_argcount :])})

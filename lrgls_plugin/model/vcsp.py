@@ -1,7 +1,7 @@
 """The finished model, with variables and values by index, and its plain evaluator."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -34,22 +34,28 @@ class Vcsp:
     kind: type = int  # of the caller's costs
     seen: Observations | None = field(default=None, repr=False)
 
-    def constraints(self) -> Iterator[Tables | Clauses | Wide]:
-        yield from self.tables
-        yield from self.clauses
-        yield from self.wide
+    @property
+    def blocks(self) -> list[Tables | Clauses]:
+        return [*self.tables, *self.clauses]
 
     def price(self, x: np.ndarray) -> Price:
-        broken, cost = 0, self.constant
-        for constraint in self.constraints():
-            price = constraint.price(x)
-            broken += price.broken
-            cost += price.cost
+        prices = [block.price(x) for block in self.blocks]
+        costs = self._wide_costs(x)
+        broken = sum(price.broken for price in prices) + costs.count(None)
+        cost = self.constant + sum(price.cost for price in prices) + sum(c for c in costs if c)
         return Price(broken or int(self.limit is not None and cost >= self.limit), cost)
+
+    def _wide_costs(self, x: np.ndarray) -> list[Exact | None]:
+        if not self.wide:
+            return []
+        value_of = x.tolist().__getitem__
+        return [constraint.cost([*map(value_of, constraint.scope)]) for constraint in self.wide]
 
     def violations(self, x: np.ndarray, most: int | None = None) -> list[Violation]:
         """Hard ones first, then the costliest."""
-        breaches = [b for constraint in self.constraints() for b in constraint.breaches(x, most)]
+        breaches = [breach for block in self.blocks for breach in block.breaches(x, most)]
+        costs = zip(self.wide, self._wide_costs(x), strict=True)
+        breaches += [Breach(c.name, c.scope, cost) for c, cost in costs if cost != 0]
         breaches.sort(key=lambda breach: (breach.cost is not None, -(breach.cost or 0)))
         if self.limit is not None and (not breaches or breaches[0].cost is not None):
             if self.price(x).broken:
@@ -65,9 +71,10 @@ class Vcsp:
             for name, scope, cost in breaches[:most]
         ]
 
+    @cached_property
     def floor(self) -> Exact:
         """The bound that needs no search: each constraint at its cheapest."""
-        return self.constant + sum(constraint.floor() for constraint in self.constraints())
+        return self.constant + sum(part.floor() for part in (*self.blocks, *self.wide))
 
     @cached_property
     def denominator(self) -> int | None:
@@ -84,7 +91,7 @@ class Vcsp:
             self.sizes.sum()
             + sum(len(block.scopes) * sum(block.costs.values.shape) for block in self.tables)
             + sum(len(block.literals) for block in self.clauses)
-            + sum(len(self.domains[v]) for constraint in self.wide for v in constraint.scope)
+            + self.sizes[[v for constraint in self.wide for v in constraint.scope]].sum()
         )
 
     def shape(self, scope: Sequence[int]) -> tuple[int, ...]:
@@ -114,7 +121,7 @@ class Vcsp:
     def observed(self) -> "Vcsp":
         """A copy whose functions may be undefined here and there, and keep a record of it."""
         seen = Observations(self._ruled_out)
-        wide = [replace(c, seen=seen) if isinstance(c, Function) else c for c in self.wide]
+        wide = [c.copy(c.native, seen) if isinstance(c, Function) else c for c in self.wide]
         return replace(self, wide=wide, seen=seen)
 
     def _ruled_out(self, function: Function, values: Sequence[int]) -> bool:

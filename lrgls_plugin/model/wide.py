@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.model.blocks import Breach, Clauses, Label, Price, name_of
+from lrgls_plugin.model.blocks import Clauses, Label, name_of
 from lrgls_plugin.model.costs import Costs, Exact, parse_costs
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Wide(ABC):
+    """Never changed once made, but not frozen: that would triple the time to make one."""
+
     scope: tuple[int, ...]  # distinct variables
     label: Label
 
@@ -34,22 +37,13 @@ class Wide(ABC):
     def floor(self) -> Exact:
         return 0
 
-    def price(self, x: np.ndarray) -> Price:
-        cost = self.cost([x.item(variable) for variable in self.scope])
-        return Price(1, 0) if cost is None else Price(0, cost)
-
-    def breaches(self, x: np.ndarray, most: int | None) -> Iterator[Breach]:
-        broken, cost = self.price(x)
-        if broken or cost:
-            yield Breach(self.name, self.scope, None if broken else cost)
-
     def tabulate(self, shape: tuple[int, ...]) -> Costs:
         costs = map(self.cost, itertools.product(*map(range, shape)))
         entries = [math.inf if cost is None else cost for cost in costs]
         return parse_costs(entries, f"the costs of {self.name}").map(lambda a: a.reshape(shape))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Condition(Wide):
     """Costs nothing when it holds, and its weight otherwise."""
 
@@ -82,7 +76,7 @@ def condition_costs(holds: np.ndarray, weight: Exact | None) -> Costs:
     return parse_costs([weight, 0], "a weight").map(lambda pair: pair[holds.astype(np.intp)])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Linear(Condition):
     """lower <= sum of terms[i][value of variable i] <= upper, all in integers."""
 
@@ -91,8 +85,7 @@ class Linear(Condition):
     upper: int
 
     def holds(self, values: Sequence[int]) -> bool:
-        total = sum(term[value] for term, value in zip(self.terms, values, strict=True))
-        return self.lower <= total <= self.upper
+        return self.lower <= sum(map(operator.getitem, self.terms, values)) <= self.upper
 
     def truth_table(self, shape: tuple[int, ...]) -> np.ndarray:
         dtype = np.int64 if self.magnitude < 2**62 else object
@@ -118,8 +111,10 @@ def linear(
         if variable in merged:
             term = [a + b for a, b in zip(merged[variable], term, strict=True)]
         merged[variable] = term
-    scale = math.lcm(*{entry.denominator for term in merged.values() for entry in term})
-    scaled = tuple([int(entry * scale) for entry in term] for term in merged.values())
+    scale, scaled = 1, tuple(merged.values())
+    if set(map(type, itertools.chain(*scaled))) != {int}:
+        scale = math.lcm(*{entry.denominator for entry in itertools.chain(*scaled)})
+        scaled = tuple([int(entry * scale) for entry in term] for term in scaled)
     least, greatest = sum(map(min, scaled)), sum(map(max, scaled))
     low = least if lower is None else min(max(least, math.ceil(lower * scale)), greatest + 1)
     high = greatest if upper is None else max(min(greatest, math.floor(upper * scale)), least - 1)
@@ -146,32 +141,31 @@ def clauses_as_sums(block: Clauses) -> Iterator[Linear]:
         yield literal_sum(block.name(index), clause, [1] * len(clause), 1, None, weight)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class AllDifferent(Condition):
     keys: tuple[Sequence[int], ...]  # per variable and value; equal keys clash
 
     def holds(self, values: Sequence[int]) -> bool:
-        taken = {keys[value] for keys, value in zip(self.keys, values, strict=True)}
-        return len(taken) == len(values)
+        return len(set(map(operator.getitem, self.keys, values))) == len(values)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class AllEqual(Condition):
     keys: tuple[Sequence[int], ...]
 
     def holds(self, values: Sequence[int]) -> bool:
-        return len({keys[value] for keys, value in zip(self.keys, values, strict=True)}) <= 1
+        return len(set(map(operator.getitem, self.keys, values))) <= 1
 
 
 def value_keys(domains: Sequence[Sequence[Any]]) -> tuple[Sequence[int], ...]:
     """Number the values of several domains so that equal ones get the same key."""
     numbers: dict[Any, int] = {}
-    return tuple(
-        [numbers.setdefault(value, len(numbers)) for value in domain] for domain in domains
-    )
+    distinct = {id(domain): domain for domain in domains}
+    keys = {at: [numbers.setdefault(v, len(numbers)) for v in distinct[at]] for at in distinct}
+    return tuple([keys[id(domain)] for domain in domains])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class ClauseGroup(Condition):
     """Several clauses under one weight. Literals are as in `Clauses`."""
 
@@ -182,7 +176,7 @@ class ClauseGroup(Condition):
         return all(not true.isdisjoint(clause) for clause in self.clauses)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class SparseTable(Wide):
     rows: dict[tuple[int, ...], Exact | None]
     default: Exact | None

@@ -14,11 +14,11 @@ def network_steps(link: Link) -> Steps:
         yield from _first_descent(link, reduction)
     if "presolve" not in context.without:
         reduction = context.shared.get("presolve", lambda: presolve(reduction, context.proceed))
-    if link.settle(reduction):
-        return
-    with startup.loading:
-        from lrgls_plugin.network.portfolio import search_network
-    yield from search_network(context, link, reduction)
+    if not link.settle(reduction):
+        with startup.loading:
+            from lrgls_plugin.network.portfolio import search_network
+        yield from search_network(context, link, reduction)
+    context.controller.check_proposals()  # the last may end the whole search
 
 
 def _first_descent(link: Link, whole: Reduction) -> Steps:

@@ -86,4 +86,4 @@ def factors_of(vcsp: Vcsp) -> tuple[Factors, Scale]:
         elif table.any():
             groups.append(Group(block.scopes, table))
     factors = Factors(vcsp.sizes, np.minimum(unary, top), groups, 0, int(top))
-    return factors, Scale(vcsp.floor(), Fraction(coarseness, denominator), coarseness == 1)
+    return factors, Scale(vcsp.floor, Fraction(coarseness, denominator), coarseness == 1)

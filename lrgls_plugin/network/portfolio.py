@@ -97,6 +97,22 @@ def _techniques(board: Board) -> list[Technique]:
         steps_left = max((board.cost - board.bound) / board.step, 1)
         return max(1.5 * board.promise("multipliers"), min(20 / steps_left, 6))
 
+    if board.net.top == 1:  # nothing but hard constraints: the dual has nothing to tell apart
+        return [
+            Technique("tabu", tabu_search(board), lambda: 2 * board.promise("tabu")),
+            Technique(
+                "multipliers",
+                multiplier_search(board),
+                lambda: 2 * board.promise("multipliers"),
+                20 * board.factors.entries,
+            ),
+            Technique(
+                "restarts",
+                restarts(board, {"annealing": partial(anneal_afresh, board)}, polish),
+                lambda: 1 * board.promise("annealing"),
+                20 * effort,
+            ),
+        ]
     guidance = Guidance(board)
     builders: dict[str, Builder] = {
         "diving": guidance.dive,

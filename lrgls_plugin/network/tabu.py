@@ -42,7 +42,11 @@ def tabu_search(board: Board) -> Steps:
     patience = 30 * int(net.effort.sum())
     while True:
         yield move_to(net, state, board.random_values() if random.random() < 0.3 else board.best.x)
-        spread, slope = int(2 ** random.uniform(2, 6)), random.uniform(0.1, 0.9)
+        # Short tenures suit most models, and are drawn most.
+        spread, slope = (
+            int(2 ** (2 + 4 * random.random() ** 3)),
+            random.uniform(0.4, 0.8),
+        )
         walk = partial(_walk, net, state, tabu, board.rng, spread, slope)
         yield from run_until_idle(board, "tabu", tabu, walk, patience)
         patience += patience // 4

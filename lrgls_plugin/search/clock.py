@@ -44,7 +44,8 @@ class Clock:
         self.reason = self.reason or reason
 
     def stopped(self) -> bool:
-        if self.reason is None and self.remaining() <= 0:
+        overdue = self.limit is not None and time.monotonic() - self._start >= self.limit
+        if overdue and self.remaining() <= 0:  # the first test is the quick one
             self.stop("time_limit")
         return self.reason is not None
 

@@ -35,7 +35,7 @@ class Controller:
     def __init__(self, vcsp: Vcsp, options: Options, clock: Clock) -> None:
         self.vcsp, self.options, self.clock = vcsp, options, clock
         self.incumbent: Incumbent | None = None
-        self.bound: Exact = vcsp.floor()
+        self.bound: Exact = vcsp.floor
         self.infeasible = False
         self.work = 0
         self.history: list[Progress] = []

@@ -8,14 +8,16 @@ from lrgls_plugin.general.portfolio import backtracking_steps, oracle_steps, rep
 from lrgls_plugin.maxsat.formula import is_clausal
 from lrgls_plugin.maxsat.portfolio import formula_steps
 from lrgls_plugin.model.binary import to_binary
+from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.network.entry import network_steps
 from lrgls_plugin.network.factors import Factors, Scale, factors_of
 from lrgls_plugin.network.link import Link
 from lrgls_plugin.search import startup
 from lrgls_plugin.search.context import Context
-from lrgls_plugin.search.schedule import MILLISECOND, Steps, Technique, share_work
-from lrgls_plugin.search.tabulation import as_tables, tabulate_functions, work_to_tabulate
+from lrgls_plugin.search.native import native_form
+from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND, Steps, Technique, share_work
+from lrgls_plugin.search.tabulation import as_tables, work_to_tabulate
 
 
 def plan(context: Context) -> Steps:
@@ -25,9 +27,7 @@ def plan(context: Context) -> Steps:
         return iter(())
     if controller.options.method == "auto" and is_clausal(context.vcsp):
         return formula_steps(context)
-    native = context.shared.get(
-        "native", lambda: tabulate_functions(context.vcsp, controller.clock)
-    )
+    native = context.shared.get("native", lambda: native_form(context.vcsp, controller.clock))
     if controller.options.method == "paper":
         return _paper_steps(context, native)
     work = None if "network" in context.without else work_to_tabulate(native)
@@ -40,7 +40,7 @@ def _on_tables(context: Context, native: Vcsp) -> list[Technique]:
     feasibility = oracle_steps(context, native, soft=False)
     techniques = [
         Technique("network", network_steps(link), 3),
-        Technique("encoding", feasibility, _until_feasible(context, 1, 0), late),
+        Technique("encoding", feasibility, _until_feasible(context, 0.5, 0), late),
     ]
     if any(len(constraint.scope) > 3 for constraint in native.wide):  # swaps may pay
         techniques.append(Technique("repair", repair_steps(context, native), 1, late))
@@ -53,11 +53,29 @@ def _on_wide(context: Context, native: Vcsp, tabulating: int | None) -> list[Tec
     def network() -> Steps:
         yield from network_steps(_link(context, native))
 
-    tree, encoding = backtracking_steps(context, native), oracle_steps(context, native, soft=True)
+    # The tree's first dive calls each function on fewer values than a descent would.
+    dive = sum(
+        10 * MICROSECOND + 100 * len(c.domains[0])
+        for c in native.wide
+        if isinstance(c, Function) and not c.native
+    )
+
+    def tree_share() -> float:
+        if context.controller.cost is not None:
+            return 0.3
+        # A needle that the tree finds at all, it mostly finds soon.
+        return 12 if context.work < dive else 2 if context.work < 60 * MILLISECOND else 0.5
+
+    encoding = oracle_steps(context, native, soft=True)
     techniques = [
         Technique("repair", repair_steps(context, native), 2),
-        Technique("backtracking", tree, _until_feasible(context, 0.7, 0.3), MILLISECOND),
-        Technique("encoding", encoding, _until_feasible(context, 1, 0.5), 10 * MILLISECOND),
+        Technique(
+            "backtracking",
+            backtracking_steps(context, native),
+            tree_share,
+            MILLISECOND + 1000 * len(native.sizes),
+        ),
+        Technique("encoding", encoding, _until_feasible(context, 1, 0.5), 20 * MILLISECOND + dive),
     ]
     # Tables search far faster: make them once the search has run for half as long as that takes.
     if tabulating is not None:

@@ -15,7 +15,7 @@ from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.options import Options
 from lrgls_plugin.search.clock import Clock
 from lrgls_plugin.search.controller import Controller
-from lrgls_plugin.search.tabulation import tabulate_functions
+from lrgls_plugin.search.native import native_form
 
 _FIRST_ROUND = 0.5  # seconds; later ones last as long as all before them
 _LONGEST_ROUND = 60.0
@@ -98,6 +98,6 @@ def _accept(controller: Controller, report: Report) -> bool:
 def _portable(vcsp: Vcsp, clock: Clock) -> Vcsp:
     """Functions travel as tables where they can: a process pool cannot send a lambda."""
     if any(isinstance(constraint, Function) for constraint in vcsp.wide):
-        vcsp = tabulate_functions(vcsp, clock)
+        vcsp = native_form(vcsp, clock)
     wide = [replace(c, seen=None) if isinstance(c, Function) else c for c in vcsp.wide]
     return replace(vcsp, wide=wide, seen=None)

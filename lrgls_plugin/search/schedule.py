@@ -74,6 +74,7 @@ def share_work(
         work = next(technique.steps, None)
         if work is None:
             active = [other for other in active if other is not technique]
+            yield 0  # it may have ended with a proof
             continue
         work += _STEP_OVERHEAD
         total += work

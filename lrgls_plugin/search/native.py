@@ -1,0 +1,110 @@
+"""Before the search: turn Python functions into sums, tables or cases, where that is quick."""
+
+import contextlib
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+
+from lrgls_plugin.model.cases import CaseReader
+from lrgls_plugin.model.costs import parse_costs
+from lrgls_plugin.model.draft import Draft, draft_over
+from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.purity import Inspector
+from lrgls_plugin.model.tracing import as_linear
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import Linear, Wide, clauses_as_sums
+from lrgls_plugin.search import tabulation
+from lrgls_plugin.search.clock import Clock
+
+Family = list[Function]  # with one `identity`, and so one table
+
+_CALLS = 1_500_000  # to Python functions before the search starts, over the whole model
+
+
+class _TooSlow(BaseException):
+    """Tabulating has had its half of the time limit."""
+
+
+def native_form(vcsp: Vcsp, clock: Clock) -> Vcsp:
+    """An equivalent model with no block of clauses, and no constraint without variables."""
+    if not vcsp.wide and not vcsp.clauses:
+        return vcsp
+    draft = draft_over(vcsp)
+    wide: list[Wide] = []
+    alike: defaultdict[Hashable, list[Function]] = defaultdict(list)
+    for constraint in itertools.chain(vcsp.wide, *map(clauses_as_sums, vcsp.clauses)):
+        clock.proceed()
+        if not constraint.scope:
+            cost = constraint.cost(())
+            entries = [math.inf if cost is None else cost] * len(vcsp.domains[0])
+            draft.add_table([0], parse_costs(entries, constraint.name), constraint.label)
+        elif isinstance(constraint, Function):
+            alike[constraint.identity()].append(constraint)
+        else:
+            wide.append(constraint)
+    inspector = Inspector()
+    sums, untraced = _trace(alike.values(), inspector, clock)
+    wide += sums
+    wide += _with_cases(_tabulate_cheap(draft, vcsp, untraced, clock), inspector, clock)
+    return replace(vcsp, tables=[*vcsp.tables, *draft.finish().tables], clauses=(), wide=wide)
+
+
+def _trace(
+    families: Iterable[Family], inspector: Inspector, clock: Clock
+) -> tuple[list[Linear], list[Family]]:
+    """A sum knows how far it is from holding; a function, and a table made of it, do not."""
+    sums, untraced, hopeless = [], [], set()
+    for family in families:
+        clock.proceed()
+        example, traced = family[0], None
+        code = id(getattr(example.function, "__code__", example.function))
+        small = tabulation.SMALL if len(example.scope) == 2 else tabulation.NATIVE
+        if code not in hopeless and len(example.scope) > 1 and example.entries > small:
+            traced = as_linear(family, inspector)
+            hopeless.update([code] if traced is None else [])
+        if traced is None:
+            untraced.append(family)
+        else:
+            sums += traced
+    return sums, untraced
+
+
+def _with_cases(families: list[Family], inspector: Inspector, clock: Clock) -> list[Function]:
+    reader, functions = CaseReader(inspector), []
+    for family in families:
+        cases = None if _half_gone(clock) else reader.read(family[0])
+        functions += [c.copy(cases, c.seen) for c in family] if cases else family
+    return functions
+
+
+def _half_gone(clock: Clock) -> bool:
+    clock.proceed()
+    return clock.limit is not None and clock.remaining() < clock.limit / 2
+
+
+def _tabulate_cheap(draft: Draft, vcsp: Vcsp, families: list[Family], clock: Clock) -> list[Family]:
+    """Cheapest first. Returns the others."""
+
+    def proceed() -> None:
+        if _half_gone(clock):
+            raise _TooSlow
+
+    by_cost: defaultdict[float, list[Family]] = defaultdict(list)
+    for family in families:
+        if tabulation.fits(vcsp, family[0], tabulation.LARGE):
+            by_cost[family[0].entries / len(family)].append(family)
+    spent, done = 0.0, set()
+    with contextlib.suppress(_TooSlow):
+        for calls_per_use, equals in sorted(by_cost.items()):
+            # Tabulating some of many equally costly functions would spend calls and save few.
+            spent += calls_per_use * sum(map(len, equals))
+            if spent > _CALLS and calls_per_use > 100:
+                break
+            for family in equals:
+                table = family[0].tabulate(vcsp.shape(family[0].scope), proceed)
+                for constraint in family:
+                    draft.add_table(constraint.scope, table, constraint.label)
+                done.add(family[0])
+    return [family for family in families if family[0] not in done]
