@@ -62,8 +62,8 @@ def backtracking_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
     tree = Tree(
         charge=np.zeros(len(system.identity)),
         assigned=np.zeros(count, bool),
-        open_slots=np.diff(system.first_slot),
-        failures=np.diff(system.first_use) + 1.0,
+        open_slots=np.zeros(len(system.kind), np.int64),
+        failures=np.zeros(count),
         path=np.zeros((count + 1, 2), np.int64),
         paid=np.zeros(count + 1),
         trail_places=np.zeros(trail + 1, np.int64),
@@ -81,9 +81,10 @@ def backtracking_search(context: Context, vcsp: Vcsp, system: System) -> Steps:
         if nodes_allowed == 0 or (
             controller.cost is None and tree.counters[_NODES] > nodes_allowed
         ):
-            nodes_allowed = max(2 * nodes_allowed, 3 * count)
+            nodes_allowed = max(nodes_allowed * 4 // 3, 3 * count)
             tree.charge[:], tree.assigned[:], tree.counters[:] = 0, False, 0
             tree.open_slots[:] = np.diff(system.first_slot)
+            tree.failures[:] = np.diff(system.first_use) + 1
             retally(system, state)
             _check_unary(system, state, bridge.ask, tree)
         retally(system, state)
@@ -284,7 +285,7 @@ def _explore(
         if counters[_TRAIL] >= len(tree.trail_places):
             return _FULL
         depth, v, value, bound = counters[_DEPTH], -1, 0, np.inf
-        counters[_WORK] += 40
+        counters[_WORK] += 250
         if depth < count:
             v, value, bound, guessing = _branch(system, tree, rng)
             placed = False

@@ -60,7 +60,7 @@ def _best_value(
         c = system.slots[system.uses[i], CONSTRAINT]
         for k in range(size):
             scores[k] += _penalty(repair, c, state.row[k])
-        repair.counters[WORK] += 25 + 3 * size
+        repair.counters[WORK] += 70 + 4 * size
     best, least, ties = -1, np.inf, 0
     for k in range(size):
         free = repair.tabu_until[system.first_value[v] + k] <= repair.counters[STEP]
@@ -109,7 +109,7 @@ def _try_swap(system: System, state: State, ask: Any, repair: Repair, v: int, u:
                 repair.stamps[c] = counters[STAMP]
                 change += _penalty(repair, c, measure(system, state, ask, c))
                 change -= _penalty(repair, c, repair.measures[c])
-            counters[WORK] += 35
+            counters[WORK] += 45
     for w, value in ((v, old_v), (u, old_u)):
         shift(system, state, w, value)
     _consider(repair, change, v, new_v, u, new_u)

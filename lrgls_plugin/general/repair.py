@@ -183,7 +183,7 @@ def _commit(system: System, state: State, ask: Any, repair: Repair, rng: np.ndar
         v = repair.move[2 * j]
         for i in range(system.first_use[v], system.first_use[v + 1]):
             _remeasure(system, state, ask, repair, system.slots[system.uses[i], CONSTRAINT])
-            repair.counters[WORK] += 40
+            repair.counters[WORK] += 80
     _keep_if_best(state, repair)
 
 
@@ -217,7 +217,7 @@ def _repair(
         if counters[HARD] + counters[SOFT] == 0:
             return budget
         counters[STEP] += 1
-        counters[WORK] += 60
+        counters[WORK] += 250
         side = HARD if counters[HARD] else SOFT
         c = repair.broken[side, below(rng, counters[side])]
         arity = system.first_slot[c + 1] - system.first_slot[c]

@@ -64,7 +64,7 @@ def _on_wide(context: Context, native: Vcsp, tabulating: int | None) -> list[Tec
         if context.controller.cost is not None:
             return 0.3
         # A needle that the tree finds at all, it mostly finds soon.
-        return 12 if context.work < dive else 2 if context.work < 60 * MILLISECOND else 0.5
+        return 12 if context.work < dive else 4 if context.work < 60 * MILLISECOND else 0.5
 
     encoding = oracle_steps(context, native, soft=True)
     techniques = [
