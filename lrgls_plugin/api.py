@@ -31,6 +31,6 @@ def read(path: str | os.PathLike[str], format: str | None = None) -> Model:
 
 def write_wcsp(model: Model, path: str | os.PathLike[str]) -> None:
     """Write toulbar2's .wcsp format, whose costs are non-negative integers."""
-    from lrgls_plugin.formats.wcsp import write
+    from lrgls_plugin.formats.wcsp_writer import write
 
     write(model._draft.finish().observed(), path)

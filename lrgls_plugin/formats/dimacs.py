@@ -46,15 +46,16 @@ def parse_dimacs(source: Source, weighted: bool = True) -> Draft:
         text = b"\n" * line[0].count(b"\n") + text[line.end() :]
     sums: list[_Sum] = []
     clauses = _parse_quickly(text, header) or _parse_by_line(source, text, header, sums)
-    used = max(
-        [int(np.abs(clauses.literals).max(initial=0)), *(abs(v) for s in sums for v in s[0])]
+    in_sums = [abs(literal) for part in sums for literal in part.literals]
+    used, found = (
+        max([int(np.abs(clauses.literals).max(initial=0)), *in_sums]),
+        len(clauses) + len(sums),
     )
     if header.variables is not None and header.variables < used:
         source.warn(f"the header announces {header.variables} variables, but {used} are used")
-    if header.clauses not in (None, len(clauses) + len(sums)):
-        found = len(clauses) + len(sums)
+    if header.clauses not in (None, found):
         source.warn(f"the header announces {header.clauses} clauses, but there are {found}")
-    if header.clauses is None and len(clauses) + len(sums) == 0:
+    if header.clauses is None and found == 0:
         source.warn("the file has no clauses")
     draft = Draft()
     draft.add_variables(range(1, max(used, header.variables or 0) + 1), range(2))

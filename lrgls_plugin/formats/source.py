@@ -64,7 +64,7 @@ class Source:
 
 
 def load(path: str | os.PathLike[str]) -> Source:
-    """ "-" is standard input. Compression and encoding are told from the content."""
+    """Compression and encoding are told from the content. The path "-" is standard input."""
     name = os.fspath(path)
     if name == "-":
         name, data = "<stdin>", sys.stdin.buffer.read(MAX_BYTES + 1)
