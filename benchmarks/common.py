@@ -12,7 +12,7 @@ from lrgls_plugin.formats.detect import read_draft
 from lrgls_plugin.model.costs import exact
 from lrgls_plugin.options import Options
 from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import run
+from lrgls_plugin.search.run import search
 
 SEEDS = (1, 2, 3)
 
@@ -30,7 +30,8 @@ def run_lrgls(path, limit, seed, without=""):
     """Reading counts, as on the command line."""
     clock = Clock(limit)
     options = Options(time_limit=limit, seed=seed)
-    result = run(read_draft(path).finish(), options, clock, without=frozenset(without.split()))
+    vcsp = read_draft(path).finish()
+    result = search(vcsp, options, clock, without=frozenset(without.split())).result()
     history = [
         (row.seconds, exact(row.cost, "cost")) for row in result.history if row.cost is not None
     ]

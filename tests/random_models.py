@@ -10,7 +10,7 @@ import numpy as np
 from lrgls_plugin import Model
 from lrgls_plugin.options import Options
 from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import run
+from lrgls_plugin.search.run import search
 
 WEIGHTS = {
     "small": lambda r: r.randint(0, 9),
@@ -115,7 +115,8 @@ def solve_without(model, techniques, **options):
     """Small models are mostly settled by one technique; switching it off tests the others."""
     settings = Options(**options)
     without = frozenset(techniques.split())
-    return run(model._draft.finish(), settings, Clock(settings.time_limit), without=without)
+    clock = Clock(settings.time_limit)
+    return search(model._draft.finish(), settings, clock, without=without).result()
 
 
 def frustrated(variables=60, values=6, degree=8, seed=0):

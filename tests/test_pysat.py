@@ -19,7 +19,7 @@ from lrgls_plugin.maxsat.formula import formula_of
 from lrgls_plugin.maxsat.runs import single_policy
 from lrgls_plugin.options import Options
 from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import run
+from lrgls_plugin.search.run import search
 
 WEIGHTS = [
     lambda r: 1,
@@ -108,7 +108,8 @@ def test_each_technique_tells_the_truth(kept, seed):
         else random_formula(seed)
     )
     costs, options = all_costs(formula), Options(time_limit=0.02, seed=seed)
-    result = run(as_vcsp(formula), options, Clock(0.02), without=frozenset(TECHNIQUES - {kept}))
+    without = frozenset(TECHNIQUES - {kept})
+    result = search(as_vcsp(formula), options, Clock(0.02), without=without).result()
     model = [v if value else -v for v, value in result.assignment.items()]
     assert result.cost == host_cost(formula, model)
     assert (result.status == "infeasible") <= (not costs)

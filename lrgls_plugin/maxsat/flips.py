@@ -56,8 +56,8 @@ class Walk(NamedTuple):
 def build_index(formula: Formula) -> Index:
     sums = formula.sums
     sum_literals, sum_starts = flatten([part.literals for part in sums])
-    signed = np.concatenate((sum_literals, formula.literals))
-    literals = (2 * np.abs(signed) - 2 + (signed < 0)).astype(np.uint32)
+    dimacs = np.concatenate((sum_literals, formula.literals))
+    literals = (2 * np.abs(dimacs) - 2 + (dimacs < 0)).astype(np.uint32)
     first_literal = np.concatenate((sum_starts[:-1], sum_starts[-1] + formula.starts))
     coefficients = np.array([c for part in sums for c in part.coefficients], np.int64)
     in_sums, in_clauses = literals[: sum_starts[-1]], literals[sum_starts[-1] :]
@@ -74,9 +74,7 @@ def build_index(formula: Formula) -> Index:
         terms=np.stack((owners, coefficients), 1)[np.argsort(in_sums, kind="stable")],
         coefficients=coefficients,
         limits=np.array([(k, min(c), max(c)) for _, c, k in sums], np.int64).reshape(-1, 3),
-        cost=np.concatenate((np.zeros(first_soft, np.int64), formula.weights >> shift)).astype(
-            "i8"
-        ),
+        cost=np.pad((formula.weights >> shift).astype(np.int64), (first_soft, 0)),
         first_soft=first_soft,
         shift=shift,
     )

@@ -12,29 +12,44 @@ import numpy as np
 from lrgls_plugin.maxsat.board import Board
 from lrgls_plugin.maxsat.loading import load_hard, load_soft
 from lrgls_plugin.sat.oracle import Oracle
+from lrgls_plugin.search.controller import log
 from lrgls_plugin.search.schedule import Steps
 
 _STRONG_LITERALS = 2_000_000
+_STRONG_EVERY = 2
 
 
 def oracle_search(board: Board) -> Steps:
     formula, context = board.formula, board.context
-    strong = context.worker == 0 and len(formula.literals) < _STRONG_LITERALS
-    with Oracle(formula.variables, strong) as oracle:
-        yield from load_hard(oracle, formula)
-        while not board.feasible:
-            if board.x is not None:
-                yield oracle.prefer(board.x)
-            answer = yield from oracle.solve([], 5000)
-            if answer is False:
-                context.controller.prove_infeasible()
-                return
-            if answer:
-                x = oracle.model(formula.variables)
-                board.offer(x, formula.price(x))
-        goals = yield from load_soft(oracle, formula)
-        while not board.solved:
-            yield from _move(board, oracle, goals)
+    strong = context.worker % _STRONG_EVERY == 0 and len(formula.literals) < _STRONG_LITERALS
+    if strong and context.controller.options.workers > 1:
+        try:
+            oracle = context.resources.enter_context(Oracle(formula.variables, strong, apart=True))
+            yield from oracle.start()
+            yield from _search(board, oracle)
+            return
+        except OSError as error:
+            log.info("the SAT oracle goes on in this process: %s", error)
+    strong = strong and context.worker == 0
+    yield from _search(board, context.resources.enter_context(Oracle(formula.variables, strong)))
+
+
+def _search(board: Board, oracle: Oracle) -> Steps:
+    formula = board.formula
+    yield from load_hard(oracle, formula)
+    while not board.feasible:
+        if board.x is not None:
+            yield oracle.prefer(board.x)
+        answer = yield from oracle.solve([], 5000)
+        if answer is False:
+            board.context.controller.prove_infeasible()
+            return
+        if answer:
+            x = oracle.model(formula.variables)
+            board.offer(x, formula.price(x))
+    goals = yield from load_soft(oracle, formula)
+    while not board.solved:
+        yield from _move(board, oracle, goals)
 
 
 def _move(board: Board, oracle: Oracle, goals: np.ndarray) -> Steps:
@@ -55,16 +70,16 @@ def _move(board: Board, oracle: Oracle, goals: np.ndarray) -> Steps:
     assumptions, lost, best = goals[kept].tolist(), 0, math.inf
     conflicts = 2 ** random.uniform(7, 10.5)
     overhead = 12 * len(formula.soft.literals) + 80 * oracle.variables
-    stale = True
+    stale, selectors, wished = True, np.abs(goals) - 1, goals > 0
+    phases = np.zeros(max(formula.variables, selectors.max() + 1), np.int8)
     yield overhead
     while lost <= board.cost and not satisfied[order].all():
         position = int(satisfied[order].argmin())
         assumptions += goals[order[: position + 1]].tolist()
         wanted, order = order[position], order[position + 1 :]
         if stale:
-            phases = np.zeros(max(formula.variables, np.abs(goals).max()), np.int8)
             phases[: len(x)] = x
-            phases[np.abs(goals) - 1] = goals > 0
+            phases[selectors] = wished
             yield oracle.prefer(phases)
         stale = bool((yield from oracle.solve(assumptions, conflicts)))
         if stale:

@@ -65,11 +65,6 @@ def sweep(net: Network, dual: Dual, forward: bool, budget: int) -> Steps:
         yield work
 
 
-def decode(net: Network, dual: Dual, forward: bool, noise: float, rng: np.ndarray) -> int:
-    """Fill `dual.x`, in the direction opposite to the last sweep's."""
-    return _decode(net, dual, forward, noise, rng)
-
-
 def certify(net: Network, dual: Dual, budget: int) -> Steps:
     """Fill `totals` and `reduced` from the multipliers alone, whatever they are."""
     dual.totals[:] = net.constant
@@ -216,8 +211,11 @@ def _update(net: Network, dual: Dual, forward: bool, done: int, budget: int) -> 
 
 
 @kernel
-def _decode(net: Network, dual: Dual, forward: bool, noise: float, rng: np.ndarray) -> int:
-    """Give each variable in turn its best value, given those before and the multipliers after."""
+def decode(net: Network, dual: Dual, forward: bool, noise: float, rng: np.ndarray) -> int:
+    """Fill `dual.x`, in the direction opposite to the last sweep's.
+
+    Each variable takes its best value, given those before it and the multipliers after.
+    """
     count, work = len(net.size), 0
     for step in range(count):
         v = step if forward else count - 1 - step

@@ -2,12 +2,13 @@
 
 import threading
 from collections.abc import Generator, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 from pysat.solvers import Solver
 
-from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND
+from lrgls_plugin.sat.child import ChildSolver
+from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND, Steps
 
 _SLICE = 20 * MILLISECOND
 _PER_PROPAGATION = 90
@@ -18,14 +19,16 @@ class Oracle:
     """CaDiCaL if `strong`, else MiniSat, which can be stopped after any number of propagations.
 
     CaDiCaL keeps to the phases it is given and simplifies as it goes, which finds far better
-    assignments; but it holds the GIL and counts only conflicts, so it suits one worker on a
-    formula of moderate size.
+    assignments; but it counts only conflicts, so it suits a formula of moderate size. It also
+    holds the GIL, unless it is kept `apart`, in a child process.
     """
 
-    def __init__(self, variables: int, strong: bool) -> None:
+    def __init__(self, variables: int, strong: bool, apart: bool = False) -> None:
         self.variables = variables
-        self._strong = strong
-        self._solver = Solver(name="cadical195" if strong else "minisat22")
+        self._strong, self._apart = strong, strong and apart
+        self._solver = (ChildSolver if self._apart else Solver)(
+            "cadical195" if strong else "minisat22"
+        )
         self._thread = ThreadPoolExecutor(1, "lrgls-oracle")
         self._conflicts = self._propagations = 0
         self._slice_conflicts = 50
@@ -34,8 +37,17 @@ class Oracle:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._thread.shutdown()
+        self._thread.shutdown(wait=not self._apart)
         self._solver.delete()
+
+    def start(self) -> Steps:
+        """Lets other techniques run while a child process starts."""
+        if self._apart:
+            started = self._thread.submit(self._solver.nof_vars)
+            while not started.done():
+                wait([started], 0.001)
+                yield 20 * MILLISECOND
+            started.result()
 
     def fresh(self) -> int:
         self.variables += 1
@@ -43,11 +55,9 @@ class Oracle:
 
     def add(self, clauses: Iterable[Sequence[int]]) -> int:
         """Returns the work."""
-        add_clause, work = self._solver.solver.add_clause, 0
-        for clause in clauses:
-            add_clause(clause)
-            work += 900
-        return work
+        clauses = list(clauses)
+        self._solver.append_formula(clauses)
+        return 900 * len(clauses)
 
     def prefer(self, x: np.ndarray) -> int:
         """Branch towards these values of the first variables. Returns the work."""
@@ -80,7 +90,7 @@ class Oracle:
     def _solve_slice(self, assumptions: list[int]) -> bool | None:
         if not self._strong:
             return self._solver.solve_limited(assumptions, expect_interrupt=True)
-        if threading.current_thread() is not threading.main_thread():
+        if self._apart or threading.current_thread() is not threading.main_thread():
             return self._solver.solve_limited(assumptions)
         # On the main thread PySAT would take over Ctrl-C and jump out of the solver mid-step.
         return self._thread.submit(self._solver.solve_limited, assumptions).result()

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -37,6 +38,7 @@ class Context:
     without: frozenset[str]  # techniques switched off, for tests and ablations
     work: int = 0
     random: "np.random.Generator" = field(init=False)
+    resources: ExitStack = field(default_factory=ExitStack)  # released when the worker ends
     _leanings: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

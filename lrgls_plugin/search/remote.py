@@ -1,7 +1,6 @@
 """Run the search on an executor, in rounds that each start from the best assignment so far."""
 
 import itertools
-import logging
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,15 +13,13 @@ from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.options import Options
 from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.controller import Controller
+from lrgls_plugin.search.controller import Controller, log
 from lrgls_plugin.search.native import native_form
 
 _FIRST_ROUND = 0.5  # seconds; later ones last as long as all before them
 _LONGEST_ROUND = 60.0
 _GRACE = 0.5  # seconds after the limit in which the last rounds may still report
 _MAX_FAILURES = 3  # in a row
-
-log = logging.getLogger("lrgls")
 
 
 class Report(NamedTuple):
@@ -43,14 +40,16 @@ def search_in_rounds(controller: Controller, executor: Executor, start: np.ndarr
     """Keeps `workers` rounds in flight. With no time limit, ends once that many bring nothing."""
     clock, options = controller.clock, controller.options
     vcsp, seeds = _portable(controller.vcsp, clock), itertools.count(options.seed)
+    plain = replace(
+        options, executor=None, on_improvement=None, initial=None, progress=False, workers=1
+    )
     running: set[Future[Report]] = set()
     reports = fruitless = failures = 0
 
     def submit() -> Future[Report]:
         length = min(max(_FIRST_ROUND, clock.elapsed()), _LONGEST_ROUND, 0.95 * clock.remaining())
         limit = None if clock.limit is None else max(length, 0.05)
-        local = {"executor": None, "on_improvement": None, "initial": None, "progress": False}
-        remote = replace(options, time_limit=limit, seed=next(seeds), workers=1, **local)  # type: ignore[arg-type]
+        remote = replace(plain, time_limit=limit, seed=next(seeds))
         best = controller.incumbent
         return executor.submit(search_round, vcsp, remote, best.x if best else start)
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import Wide, linear
+from lrgls_plugin.model.wide import Condition, Wide, linear
 from lrgls_plugin.options import Options
 from lrgls_plugin.result import Result, Status
 from lrgls_plugin.search.clock import Clock
@@ -26,14 +27,15 @@ def least_violating(vcsp: Vcsp, options: Options, clock: Clock) -> Result:
 
 def _hard_as_soft(vcsp: Vcsp) -> Vcsp:
     """Each hard condition outweighs all soft ones together. Graded costs are left out."""
-    conditions = [c for c in vcsp.wide if not getattr(c, "graded", False)]
-    weights = [getattr(c, "weight") for c in conditions]  # noqa: B009
-    heavy = math.floor(sum(weight or 0 for weight in weights)) + 1
-    softened: list[Wide] = [
-        replace(c, weight=heavy) if weight is None else c  # type: ignore[call-arg]
-        for c, weight in zip(conditions, weights, strict=True)
+    conditions = [
+        c
+        for c in vcsp.wide
+        if isinstance(c, Condition) or (isinstance(c, Function) and not c.graded)
     ]
-    return replace(vcsp, wide=softened)
+    heavy = math.floor(sum(c.weight or 0 for c in conditions)) + 1
+    return replace(
+        vcsp, wide=[replace(c, weight=heavy) if c.weight is None else c for c in conditions]
+    )
 
 
 def several_best(vcsp: Vcsp, count: int, options: Options, clock: Clock) -> list[Result]:

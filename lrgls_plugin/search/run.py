@@ -1,7 +1,6 @@
 """One solve, from a model and options to a result."""
 
 import contextlib
-import logging
 import signal
 import threading
 
@@ -12,18 +11,12 @@ from lrgls_plugin.options import Options
 from lrgls_plugin.result import Result
 from lrgls_plugin.search.clock import Clock, Stopped, stop_on_signals
 from lrgls_plugin.search.context import Context, Shared
-from lrgls_plugin.search.controller import Controller
+from lrgls_plugin.search.controller import Controller, log
 from lrgls_plugin.search.startup import compiling, loading
 
 
-def run(
-    vcsp: Vcsp,
-    options: Options,
-    clock: Clock,
-    start: np.ndarray | None = None,
-    without: frozenset[str] = frozenset(),
-) -> Result:
-    return search(vcsp, options, clock, start, without).result()
+def run(vcsp: Vcsp, options: Options, clock: Clock, start: np.ndarray | None = None) -> Result:
+    return search(vcsp, options, clock, start).result()
 
 
 def search(
@@ -33,7 +26,7 @@ def search(
     start: np.ndarray | None = None,
     without: frozenset[str] = frozenset(),
 ) -> Controller:
-    """`start` has value indices, and stands in for `options.initial`."""
+    """`start`, in value indices, stands in for `options.initial`. `without` names techniques."""
     vcsp = vcsp.observed()
     if start is None:
         start = vcsp.encode(options.initial or {})
@@ -59,7 +52,7 @@ def search(
     if vcsp.seen and vcsp.seen.failure:
         if controller.cost is None:
             raise vcsp.seen.failure
-        logging.getLogger("lrgls").info("treated as forbidden: %s", vcsp.seen.failure)
+        log.info("treated as forbidden: %s", vcsp.seen.failure)
     return controller
 
 
@@ -106,8 +99,9 @@ def _work(context: Context) -> None:
     with loading:
         from lrgls_plugin.search.plan import plan
     context.proceed()
-    for work in plan(context):
-        context.work += work
-        context.controller.spend(work)
-        context.proceed()
+    with context.resources:
+        for work in plan(context):
+            context.work += work
+            context.controller.spend(work)
+            context.proceed()
     context.controller.check_proposals()
