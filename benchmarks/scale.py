@@ -1,5 +1,6 @@
 """Large models, parallel work, start-up and Ctrl-C. Each measurement gets a new process."""
 
+import argparse
 import os
 import resource
 import signal
@@ -11,7 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import in_parallel, print_table
+from common import SEEDS, in_parallel, print_table, stem
 
 from lrgls_plugin import Model, read, solve
 from lrgls_plugin.options import Options
@@ -71,11 +72,17 @@ def large_run(build, argument, limit):
     )
 
 
-def parallel_ratio(build, argument):
-    vcsp, work = build(argument)._draft.finish(), []
-    for workers, limit in ((1, 1), (1, 6), (2, 6)):
-        work.append(search(vcsp, Options(time_limit=limit, workers=workers), Clock(limit)).work)
-    return f"{work[2] / work[1]:.2f}"
+def parallel_ratios(build, argument):
+    vcsp = build(argument)._draft.finish()
+
+    def work_and_cpu(workers, limit, seed):
+        before = sum(os.times()[:4])  # with the SAT oracle's child processes
+        options = Options(time_limit=limit, workers=workers, seed=seed)
+        return search(vcsp, options, Clock(limit)).work, sum(os.times()[:4]) - before
+
+    work_and_cpu(1, 1, 0)
+    ratios = [np.divide(work_and_cpu(2, 5, seed), work_and_cpu(1, 5, seed)) for seed in SEEDS]
+    return [f"{ratio:.2f}" for ratio in np.median(ratios, axis=0)]
 
 
 def slowest_interrupt(build, argument):
@@ -108,7 +115,7 @@ def alone(*job):
     return in_parallel({0: job}, 1)[0]
 
 
-def main(folder):
+def main(folder, extra_files):
     files = {count: folder / f"{count}.wcnf" for count in (50_000, 1_000_000, 5_000_000)}
     for count, path in files.items():
         write_formula(path, count)
@@ -125,12 +132,13 @@ def main(folder):
     cases = {
         "1,000 variables, 5,000 tables": (sparse_model, 1000),
         "50,000 clauses": (read, files[50_000]),
+        **{stem(path): (read, path) for path in extra_files},
     }
     rows = [
-        (name, alone(parallel_ratio, *case), alone(slowest_interrupt, *case))
+        (name, *alone(parallel_ratios, *case), alone(slowest_interrupt, *case))
         for name, case in cases.items()
     ]
-    print_table(("Model", "Work of 2 workers over 1", "Slowest of 8 Ctrl-C, s"), rows)
+    print_table(("Model", "Work, 2 workers over 1", "CPU time, 2 over 1", "Slowest of 8 Ctrl-C, s"), rows)
     rows = [
         (
             "import the python-constraint adapter",
@@ -147,5 +155,8 @@ def main(folder):
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="more models for two workers and Ctrl-C")
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        main(Path(scratch), args.files)

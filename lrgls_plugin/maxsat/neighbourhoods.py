@@ -16,7 +16,7 @@ from lrgls_plugin.search.controller import log
 from lrgls_plugin.search.schedule import Steps
 
 _STRONG_LITERALS = 2_000_000
-_STRONG_EVERY = 2
+_STRONG_EVERY = 2  # workers; the others get MiniSat
 
 
 def oracle_search(board: Board) -> Steps:

@@ -46,7 +46,7 @@ class Oracle:
             started = self._thread.submit(self._solver.nof_vars)
             while not started.done():
                 wait([started], 0.001)
-                yield 20 * MILLISECOND
+                yield MILLISECOND
             started.result()
 
     def fresh(self) -> int:
