@@ -138,7 +138,9 @@ def main(folder, extra_files):
         (name, *alone(parallel_ratios, *case), alone(slowest_interrupt, *case))
         for name, case in cases.items()
     ]
-    print_table(("Model", "Work, 2 workers over 1", "CPU time, 2 over 1", "Slowest of 8 Ctrl-C, s"), rows)
+    print_table(
+        ("Model", "Work, 2 workers over 1", "CPU time, 2 over 1", "Slowest of 8 Ctrl-C, s"), rows
+    )
     rows = [
         (
             "import the python-constraint adapter",
@@ -156,7 +158,9 @@ def main(folder, extra_files):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="*", type=Path, help="more models for two workers and Ctrl-C")
+    parser.add_argument(
+        "files", nargs="*", type=Path, help="more models for two workers and Ctrl-C"
+    )
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), args.files)

@@ -44,23 +44,12 @@ class Witnesses:
         guesses = random.sample(relatives, min(len(relatives), 3))
         if isinstance(constraint, SparseTable) and constraint.rows:
             guesses += map(list, random.choices(list(constraint.rows), k=3))
-        guesses += [self._skewed(values, shape) for _ in range(_GUESSES)]
+        guesses += [skewed(random, values, shape) for _ in range(_GUESSES)]
         for guess in guesses:
             if self._cost(c, guess) == 0:
                 relatives.append(guess)
                 return guess
         return []
-
-    def _skewed(self, values: list[int], shape: tuple[int, ...]) -> list[int]:
-        """Uniform draws all have about the same counts and sums; these have any, in any order."""
-        random, size = self._random, max(shape)
-        popularity = [random.expovariate(1) for _ in range(size)]
-        drawn = random.choices(range(size), popularity, k=len(shape))
-        if random.random() < 0.3:
-            drawn.sort(reverse=random.random() < 0.5)
-        kept = random.random() if random.random() < 0.3 else 0
-        triples = zip(values, drawn, shape, strict=True)
-        return [old if random.random() < kept else new % limit for old, new, limit in triples]
 
     def _approach(self, c: int, values: list[int], witness: list[int]) -> list[int]:
         """Agree with `values` in one more place, or move a disagreement somewhere else."""
@@ -84,3 +73,14 @@ class Witnesses:
             if self._cost(c, closer) == 0:
                 return closer
         return witness
+
+
+def skewed(random: Random, values: list[int], shape: tuple[int, ...]) -> list[int]:
+    """Uniform draws all have about the same counts and sums; these have any, in any order."""
+    popularity = [random.expovariate(1) for _ in range(max(shape))]
+    drawn = random.choices(range(len(popularity)), popularity, k=len(shape))
+    if random.random() < 0.3:
+        drawn.sort(reverse=random.random() < 0.5)
+    kept = random.random() if random.random() < 0.3 else 0
+    triples = zip(values, drawn, shape, strict=True)
+    return [old if random.random() < kept else new % limit for old, new, limit in triples]

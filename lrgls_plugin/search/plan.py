@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lrgls_plugin.general.guessing import is_opaque
 from lrgls_plugin.general.portfolio import backtracking_steps, oracle_steps, repair_steps
 from lrgls_plugin.maxsat.formula import is_clausal
 from lrgls_plugin.maxsat.portfolio import formula_steps
@@ -17,6 +18,7 @@ from lrgls_plugin.search import startup
 from lrgls_plugin.search.context import Context
 from lrgls_plugin.search.native import native_form
 from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND, Steps, Technique, share_work
+from lrgls_plugin.search.stand_in import stand_in_steps
 from lrgls_plugin.search.tabulation import as_tables, work_to_tabulate
 
 
@@ -30,9 +32,13 @@ def plan(context: Context) -> Steps:
     native = context.shared.get("native", lambda: native_form(context.vcsp, controller.clock))
     if controller.options.method == "paper":
         return _paper_steps(context, native)
+    return _auto_steps(context, native)
+
+
+def _auto_steps(context: Context, native: Vcsp) -> Steps:
     work = None if "network" in context.without else work_to_tabulate(native)
     techniques = _on_tables(context, native) if work == 0 else _on_wide(context, native, work)
-    return share_work(techniques, lambda: controller.version, context.emphasis)
+    return share_work(techniques, lambda: context.controller.version, context.emphasis)
 
 
 def _on_tables(context: Context, native: Vcsp) -> list[Technique]:
@@ -77,6 +83,8 @@ def _on_wide(context: Context, native: Vcsp, tabulating: int | None) -> list[Tec
         ),
         Technique("encoding", encoding, _until_feasible(context, 1, 0.5), 20 * MILLISECOND + dive),
     ]
+    if any(map(is_opaque, native.wide)):
+        techniques.append(Technique("guesses", stand_in_steps(context, native, _auto_steps), 12))
     # Tables search far faster: make them once the search has run for half as long as that takes.
     if tabulating is not None:
         techniques.append(Technique("network", network(), 8, tabulating // 2))

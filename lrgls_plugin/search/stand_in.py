@@ -1,0 +1,100 @@
+"""Search a stand-in model, in which guesses take the place of opaque functions.
+
+Its assignments are offered to the real model. Its bounds and proofs go nowhere.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+
+from lrgls_plugin.general.guessing import Guesses, guess_all
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.search.clock import Clock, Stopped
+from lrgls_plugin.search.context import Context, Shared
+from lrgls_plugin.search.controller import Controller
+from lrgls_plugin.search.schedule import Steps
+
+Plan = Callable[[Context, Vcsp], Steps]
+
+
+class _InnerClock(Clock):
+    def __init__(self, outer: Clock) -> None:
+        super().__init__()
+        self._outer = outer
+
+    def stopped(self) -> bool:
+        return self._outer.stopped() or super().stopped()
+
+
+class _Relay(Controller):
+    def __init__(self, vcsp: Vcsp, real: Controller) -> None:
+        quiet = replace(real.options, time_limit=math.inf, on_improvement=None, target_cost=None)
+        super().__init__(vcsp, quiet, _InnerClock(real.clock))
+        self._real = real
+
+    def offer(self, x: np.ndarray, source: object = None) -> bool:
+        improved = super().offer(x, source)
+        if improved and source is not self._real:
+            self._real.offer(x, self)
+        return improved
+
+    def _record(self) -> None:
+        """Its costs and bounds are not the model's, and must not reach the log."""
+
+
+def stand_in_steps(context: Context, native: Vcsp, plan: Plan) -> Steps:
+    random = Random(int(context.random.integers(2**62)))
+    guesses = yield from guess_all(native.wide, random, context.proceed)
+    while guesses:
+        refuted = yield from _search(context, native, guesses, plan)
+        if not refuted:
+            return
+        guesses = {
+            function: parts for function, parts in guesses.items() if function not in refuted
+        }
+
+
+def _search(
+    context: Context, native: Vcsp, guesses: Guesses, plan: Plan
+) -> Generator[int, None, Guesses]:
+    """Ends when the stand-in is settled, or with the guesses that an assignment has refuted."""
+    wide = [part for constraint in native.wide for part in guesses.get(constraint, [constraint])]
+    real = context.controller
+    relay = _Relay(replace(native, wide=wide), real)
+    inner = replace(
+        context, controller=relay, shared=Shared(), without=context.without | {"guesses"}, work=0
+    )
+    context.resources.callback(relay.check_proposals)
+    real_version = own_version = 0
+    with contextlib.suppress(Stopped):
+        for work in plan(inner, relay.vcsp):
+            inner.work += work
+            relay.spend(work)
+            if (best := real.incumbent) and best.version > real_version:
+                real_version = best.version
+                if best.source is not relay:
+                    relay.offer(best.x, real)
+            if relay.version > own_version:
+                own_version = relay.version
+                if refuted := _refuted(guesses, relay, real):
+                    return refuted
+            inner.proceed()
+            yield work
+    relay.check_proposals()
+    return _refuted(guesses, relay, real)
+
+
+def _refuted(guesses: Guesses, relay: Controller, real: Controller) -> Guesses:
+    """Those that hold on the stand-in's best assignment, though their function does not."""
+    if not (relay.incumbent and real.incumbent and relay.incumbent.price < real.incumbent.price):
+        return {}
+    refuted = {}
+    for function, parts in guesses.items():
+        values = relay.incumbent.x[list(function.scope)].tolist()
+        if all(part.holds(values) for part in parts) and function.cost(values) != 0:
+            refuted[function] = parts
+    return refuted
