@@ -9,7 +9,7 @@ from lrgls_plugin import Model, solve
 from lrgls_plugin.model.cases import CaseReader
 from lrgls_plugin.model.functions import AT_LEAST, EQUAL
 from lrgls_plugin.model.purity import Inspector
-from lrgls_plugin.model.tracing import as_linear
+from lrgls_plugin.model.tracing import Tracer
 from lrgls_plugin.search import tabulation
 
 LIMIT = 3  # read as a global by a traced function
@@ -44,7 +44,25 @@ LENGTHS = [2, 1, 3]
         (lambda *row: row.count(row[0]) == 2, False),
         (lambda *row: [*row].count(1) == 2, False),
         (lambda *row: row.index(1) == 2, False),
-        (lambda *row: sum(1 for v in row if v) <= 2, False),
+        (lambda *row: sum(1 for v in row if v) <= 2, True),
+        (lambda *row: sum(LENGTHS[v] for v in row) == 8, True),
+        (lambda *row, cost={0: 5, 2: 1}: 3 < sum((cost.get(v, 2) for v in row), 1) < 12, True),
+        (lambda *row: sum(i for i in range(4) if row[i] in {0, 2} and i != 1) == 3, True),
+        (lambda *row: sum(v * k if v else 7 for v in row for k in range(v + 1)) > 15, True),
+        (lambda *row: sum(sum(max(v, k) for v in row[k:]) for k in range(2)) == 9, True),
+        (lambda *row: sum(v for v in row if row[0]) == 2, False),
+        (lambda *row: sum(1 for i in range(3) if row[i] < row[i + 1]) == 2, False),
+        (lambda *row: sum(row[v] for v in row) == 2, False),
+        (lambda *row: sum(LENGTHS[v + 1] for v in row) == 8, False),
+        (lambda *row: sum(v / 2 for v in row if v) == 2, False),
+        (
+            lambda *row: (
+                (it := zip(LENGTHS, LENGTHS, strict=True))
+                and sum(any(it) and v and 1 for v in row) == 2
+            ),
+            False,
+        ),
+        (lambda a, b, c, d: LENGTHS[a] + b + c == d, False),
         (lambda a, b, c, d: a in (1, 2) and b + c == d, False),
     ],
 )
@@ -52,10 +70,64 @@ def test_tracing_keeps_a_predicates_meaning_or_declines(predicate, is_linear):
     model = Model()
     model.add_variables("abcd", 3)
     model.add_predicate("abcd", predicate)
-    sums = as_linear(model._draft.wide, Inspector())
+    sums = Tracer(Inspector()).as_linear(model._draft.wide)
     assert (sums is not None) == is_linear
     for x in itertools.product(range(3), repeat=4) if sums else ():
         assert all(part.holds([x[v] for v in part.scope]) for part in sums) == bool(predicate(*x))
+
+
+@pytest.mark.parametrize(
+    ("function", "is_a_sum"),
+    [
+        (lambda a, b, c, d: 3 * a + (b - 1) * (b - 1) - c + 2, True),
+        (lambda *row: sum(i * LENGTHS[v] for i, v in enumerate(row)), True),
+        (lambda a, b, c, d: a + b - c, False),
+        (lambda a, b, c, d: a + b > c, False),
+        (lambda a, b, c, d: a + b if c else d, False),
+        (lambda a, b, c, d: a * b + c, False),
+        (lambda a, b, c, d: 4, False),
+    ],
+)
+def test_tracing_keeps_a_cost_functions_meaning_or_declines(function, is_a_sum):
+    model = Model()
+    model.add_variables("abcd", 3)
+    model.add_cost_function("abcd", function)
+    terms = Tracer(Inspector()).as_unary_costs(model._draft.wide[0])
+    assert (terms is not None) == is_a_sum
+    for x in itertools.product(range(3), repeat=4) if terms else ():
+        assert sum(term[x[position]] for position, term in terms.items()) == function(*x)
+
+
+def random_term(r, depth=2):
+    if depth == 0:
+        return r.choice(["v", "v", "v", "i", "2", "row[i]", "row[i - 1]"])
+    shapes = ["{} + {}", "{} * {}", "max({}, {})", "{} if {} else 1", "({} or {})", "{} < {}"]
+    shapes += ["LENGTHS[{} % 3] - {}", "{} in (1, {})", "sum(k for k in range({}) if k != {})"]
+    return f"({r.choice(shapes).format(random_term(r, depth - 1), random_term(r, depth - 1))})"
+
+
+def test_random_sums_over_generators_keep_their_meaning():
+    r, traced = random.Random(0), 0
+    for _ in range(300):
+        total = f"sum({random_term(r)} for i, v in enumerate(row) if {random_term(r, 1)})"
+        predicate, model = eval(f"lambda *row: {total} <= {r.randint(0, 9)}"), Model()
+        model.add_variables("abc", [2, 0, 3])
+        model.add_predicate("abc", predicate)
+        sums = Tracer(Inspector()).as_linear(model._draft.wide)
+        traced += sums is not None
+        for x in itertools.product(range(3), repeat=3) if sums is not None else ():
+            holds = all(part.holds([x[v] for v in part.scope]) for part in sums)
+            assert holds == (model._draft.wide[0].cost(x) == 0), total
+    assert traced > 100
+
+
+def test_a_long_sum_of_looked_up_costs_is_minimised_with_proof():
+    r, model = random.Random(0), Model()
+    prices = [[r.randint(-5, 99) for _ in range(9)] for _ in range(40)]
+    model.add_variables(range(40), 9)
+    model.add_cost_function(range(40), lambda *row: sum(prices[i][row[i]] for i in range(40)))
+    result = solve(model)
+    assert (result.status, result.cost) == ("optimal", sum(map(min, prices)))
 
 
 def cases_hold(cases, values):

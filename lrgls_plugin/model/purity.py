@@ -18,9 +18,12 @@ _UNSAFE_OPERATIONS = (
     "MATCH",
     "IMPORT",
     "STORE_SUBSCR",
+    "STORE_SLICE",
     "STORE_GLOBAL",
+    "STORE_ATTR",
+    "DELETE",
     "PUSH_EXC",
-    "ATTR",
+    "SUPER",
 )
 
 
@@ -51,15 +54,15 @@ class Inspector:
             found = function.__globals__.get(name, getattr(builtins, name, ...))
             if not (name in _SAFE_BUILTINS and found is getattr(builtins, name)):
                 data.append(found)
-        return all(self._is_plain(thing, 4) for thing in data)
+        return all(map(self.is_plain, data))
 
-    def _is_plain(self, data: Any, depth: int) -> bool:
+    def is_plain(self, data: Any, depth: int = 4) -> bool:
         if type(data) in (*SCALARS, range) or id(data) in self._plain:
             return True
         if type(data) not in (list, tuple, dict) or depth == 0 or len(data) > _MAX_DATA:
             return False
         parts = (*data, *data.values()) if type(data) is dict else data
-        if all(self._is_plain(part, depth - 1) for part in parts):
+        if all(self.is_plain(part, depth - 1) for part in parts):
             self._plain[id(data)] = data
         return id(data) in self._plain
 

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 
 from lrgls_plugin.model.cases import CaseReader
@@ -12,9 +12,9 @@ from lrgls_plugin.model.costs import parse_costs
 from lrgls_plugin.model.draft import Draft, draft_over
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.purity import Inspector
-from lrgls_plugin.model.tracing import as_linear
+from lrgls_plugin.model.tracing import Tracer
 from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import Linear, Wide, clauses_as_sums
+from lrgls_plugin.model.wide import clauses_as_sums
 from lrgls_plugin.search import tabulation
 from lrgls_plugin.search.clock import Clock
 
@@ -24,7 +24,7 @@ _CALLS = 1_500_000  # to Python functions before the search starts, over the who
 
 
 class _TooSlow(BaseException):
-    """Tabulating has had its half of the time limit."""
+    """Tracing and tabulating have had their half of the time limit."""
 
 
 def native_form(vcsp: Vcsp, clock: Clock) -> Vcsp:
@@ -32,7 +32,6 @@ def native_form(vcsp: Vcsp, clock: Clock) -> Vcsp:
     if not vcsp.wide and not vcsp.clauses:
         return vcsp
     draft = draft_over(vcsp)
-    wide: list[Wide] = []
     alike: defaultdict[Hashable, list[Function]] = defaultdict(list)
     for constraint in itertools.chain(vcsp.wide, *map(clauses_as_sums, vcsp.clauses)):
         clock.proceed()
@@ -43,32 +42,50 @@ def native_form(vcsp: Vcsp, clock: Clock) -> Vcsp:
         elif isinstance(constraint, Function):
             alike[constraint.identity()].append(constraint)
         else:
-            wide.append(constraint)
+            draft.wide.append(constraint)
+
+    def proceed() -> None:
+        if _half_gone(clock):
+            raise _TooSlow
+
     inspector = Inspector()
-    sums, untraced = _trace(alike.values(), inspector, clock)
-    wide += sums
-    wide += _with_cases(_tabulate_cheap(draft, vcsp, untraced, clock), inspector, clock)
-    return replace(vcsp, tables=[*vcsp.tables, *draft.finish().tables], clauses=(), wide=wide)
+    untraced = _trace(draft, alike.values(), Tracer(inspector, proceed))
+    draft.wide += _with_cases(_tabulate_cheap(draft, vcsp, untraced, proceed), inspector, clock)
+    made = draft.finish()
+    return replace(vcsp, tables=[*vcsp.tables, *made.tables], clauses=(), wide=made.wide)
 
 
-def _trace(
-    families: Iterable[Family], inspector: Inspector, clock: Clock
-) -> tuple[list[Linear], list[Family]]:
-    """A sum knows how far it is from holding; a function, and a table made of it, do not."""
-    sums, untraced, hopeless = [], [], set()
+def _trace(draft: Draft, families: Iterable[Family], tracer: Tracer) -> list[Family]:
+    """A sum knows how far it is from holding; a function, and a table made of it, do not.
+
+    Returns the families that are no sums.
+    """
+    untraced, hopeless = [], set()
     for family in families:
-        clock.proceed()
-        example, traced = family[0], None
+        example = family[0]
         code = id(getattr(example.function, "__code__", example.function))
         small = tabulation.SMALL if len(example.scope) == 2 else tabulation.NATIVE
         if code not in hopeless and len(example.scope) > 1 and example.entries > small:
-            traced = as_linear(family, inspector)
-            hopeless.update([code] if traced is None else [])
-        if traced is None:
-            untraced.append(family)
-        else:
-            sums += traced
-    return sums, untraced
+            with contextlib.suppress(_TooSlow):
+                if _add_sums(draft, family, tracer):
+                    continue
+            hopeless.add(code)
+        untraced.append(family)
+    return untraced
+
+
+def _add_sums(draft: Draft, family: Family, tracer: Tracer) -> bool:
+    tracer.proceed()
+    if not family[0].graded:
+        sums = tracer.as_linear(family)
+        draft.wide += sums or []
+        return sums is not None
+    terms = tracer.as_unary_costs(family[0])
+    for position, term in (terms or {}).items():
+        costs = parse_costs(term, family[0].name)
+        for constraint in family:
+            draft.add_table([constraint.scope[position]], costs, constraint.label)
+    return terms is not None
 
 
 def _with_cases(families: list[Family], inspector: Inspector, clock: Clock) -> list[Function]:
@@ -84,13 +101,10 @@ def _half_gone(clock: Clock) -> bool:
     return clock.limit is not None and clock.remaining() < clock.limit / 2
 
 
-def _tabulate_cheap(draft: Draft, vcsp: Vcsp, families: list[Family], clock: Clock) -> list[Family]:
+def _tabulate_cheap(
+    draft: Draft, vcsp: Vcsp, families: list[Family], proceed: Callable[[], None]
+) -> list[Family]:
     """Cheapest first. Returns the others."""
-
-    def proceed() -> None:
-        if _half_gone(clock):
-            raise _TooSlow
-
     by_cost: defaultdict[float, list[Family]] = defaultdict(list)
     for family in families:
         if tabulation.fits(vcsp, family[0], tabulation.LARGE):
