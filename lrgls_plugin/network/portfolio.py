@@ -8,7 +8,8 @@ import numpy as np
 
 from lrgls_plugin.network.arrays import State, build_network
 from lrgls_plugin.network.board import Board
-from lrgls_plugin.network.buckets import bucket_search, new_buckets
+from lrgls_plugin.network.buckets.arrays import new_buckets
+from lrgls_plugin.network.buckets.search import bucket_search
 from lrgls_plugin.network.consistency import Restriction
 from lrgls_plugin.network.guidance import Guidance
 from lrgls_plugin.network.link import Link
