@@ -32,7 +32,7 @@ TECHNIQUES = {
     "the dual and all it guides": "dual",
     "the dual's guidance (bound kept)": "diving bias pruning",
     "simplification": "presolve",
-    "annealing restarts": "annealing reheating",
+    "annealing restarts": "annealing",
     "region moves": "regions",
     "exact regions": "buckets",
     "crossover": "crossover",

@@ -18,10 +18,9 @@ class Guidance:
         self._forward = True
 
     def share(self) -> float:
-        """High while the bound closes the gap quickly, or while the dual guides best."""
-        board = self._board
-        guides = max(board.promise("diving"), board.promise("bias")) - board.promise("annealing")
-        return max(self._promise, 3 * guides)
+        """High while the bound closes the gap quickly, or while its dives do best."""
+        lead = self._board.promise("diving") - self._board.promise("annealing")
+        return max(self._promise, 3 * lead)
 
     def dive(self, x: np.ndarray, sweeps: int) -> Steps:
         """Ascend a copy of the dual while rewarding its own choices, until they agree."""

@@ -16,13 +16,7 @@ from lrgls_plugin.network.link import Link
 from lrgls_plugin.network.multipliers import multiplier_search
 from lrgls_plugin.network.presolve import Reduction, presolve
 from lrgls_plugin.network.regions import new_workshop, region_search
-from lrgls_plugin.network.restarts import (
-    Builder,
-    anneal_afresh,
-    anneal_with_bias,
-    reheat_best,
-    restarts,
-)
+from lrgls_plugin.network.restarts import Builder, anneal_afresh, restarts
 from lrgls_plugin.network.tabu import tabu_search
 from lrgls_plugin.search.context import Context
 from lrgls_plugin.search.schedule import MILLISECOND, Steps, Technique, share_work
@@ -110,7 +104,7 @@ def _techniques(board: Board) -> list[Technique]:
             Technique(
                 "restarts",
                 restarts(board, {"annealing": partial(anneal_afresh, board)}, polish),
-                lambda: 1 * board.promise("annealing"),
+                lambda: board.promise("annealing"),
                 20 * effort,
             ),
         ]
@@ -118,8 +112,6 @@ def _techniques(board: Board) -> list[Technique]:
     builders: dict[str, Builder] = {
         "diving": guidance.dive,
         "annealing": partial(anneal_afresh, board),
-        "bias": partial(anneal_with_bias, board),
-        "reheating": partial(reheat_best, board),
     }
     builders = {
         name: build for name, build in builders.items() if name not in board.context.without

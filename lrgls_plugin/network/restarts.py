@@ -11,7 +11,6 @@ from lrgls_plugin.network.moves import state_at
 from lrgls_plugin.search.schedule import Steps
 
 Builder = Callable[[np.ndarray, int], Steps]  # fills an assignment, with about so many sweeps
-GUIDED = ("bias", "diving")  # the builders that need the dual
 
 
 def restarts(board: Board, builders: dict[str, Builder], polish: Callable[[State], Steps]) -> Steps:
@@ -19,7 +18,7 @@ def restarts(board: Board, builders: dict[str, Builder], polish: Callable[[State
     x = board.best.x.copy()
     longest, turns = dict.fromkeys(builders, 40.0), dict.fromkeys(builders, 0.0)
     while builders:
-        ready = [name for name in builders if name not in GUIDED or board.reduced_costs is not None]
+        ready = [name for name in builders if name != "diving" or board.reduced_costs is not None]
         if not ready:
             yield board.context.slice
             continue
@@ -31,11 +30,10 @@ def restarts(board: Board, builders: dict[str, Builder], polish: Callable[[State
             _polish_while_it_pays(board, state, polish(state), invested)
         )
         cost = int(state.cost[0])
-        if name != "reheating":  # it starts from the best, so its cost says nothing
-            board.record.note(name, cost)
+        board.record.note(name, cost)
         yield board.offer(state.x, cost)
         board.temperatures = board.measure_temperatures()
-        share = 0.5 if name == "reheating" else board.promise(name)
+        share = board.promise(name)
         turns[name] += invested / (3 * share if board.cost < before else share)
         longest[name] *= 1.25
 
@@ -64,29 +62,16 @@ def _polish_while_it_pays(board: Board, state: State, steps: Steps, invested: in
 
 def anneal_afresh(board: Board, x: np.ndarray, sweeps: int) -> Steps:
     x[:] = board.random_values()
-    return cool(board, board.net, x, _start_temperature(board), sweeps)
-
-
-def reheat_best(board: Board, x: np.ndarray, sweeps: int) -> Steps:
-    x[:] = board.best.x
-    return cool(board, _maybe_biased(board, 0.5), x, _start_temperature(board), sweeps)
-
-
-def anneal_with_bias(board: Board, x: np.ndarray, sweeps: int) -> Steps:
-    x[:] = board.random_values()
-    return cool(board, _maybe_biased(board, 1), x, _start_temperature(board), sweeps)
-
-
-def _start_temperature(board: Board) -> float:
     hot, cold = board.temperatures
-    return hot * (cold / hot) ** (0.6 * board.context.random.random() ** 2)
+    start = hot * (cold / hot) ** (0.6 * board.context.random.random() ** 2)
+    return cool(board, _biased(board), x, start, sweeps)
 
 
-def _maybe_biased(board: Board, chance: float) -> Network:
+def _biased(board: Board) -> Network:
     """The network with the values that the dual dislikes made dearer."""
-    net, random = board.net, board.context.random
-    if board.reduced_costs is None or random.random() > chance:
+    net = board.net
+    if board.reduced_costs is None or "bias" in board.context.without:
         return net
-    bias = board.reduced_costs * 2 ** random.uniform(-2, 4)
+    bias = board.reduced_costs * 2 ** board.context.random.uniform(-2, 4)
     bias = np.minimum(bias, min(20 * board.temperatures.hot, net.ceiling // 4))
     return net._replace(unary=net.unary + bias.astype(net.unary.dtype))
