@@ -13,6 +13,7 @@ import numpy as np
 
 from lrgls_plugin.general.guessing import Guesses, guess_all
 from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.search.clock import Clock, Stopped
 from lrgls_plugin.search.context import Context, Shared
 from lrgls_plugin.search.controller import Controller
@@ -53,15 +54,14 @@ def stand_in_steps(context: Context, native: Vcsp, plan: Plan) -> Steps:
         refuted = yield from _search(context, native, guesses, plan)
         if not refuted:
             return
-        guesses = {
-            function: parts for function, parts in guesses.items() if function not in refuted
-        }
+        for function in refuted:
+            del guesses[function]
 
 
 def _search(
     context: Context, native: Vcsp, guesses: Guesses, plan: Plan
-) -> Generator[int, None, Guesses]:
-    """Ends when the stand-in is settled, or with the guesses that an assignment has refuted."""
+) -> Generator[int, None, list[Wide]]:
+    """Ends when the stand-in is settled, or with the functions whose guess was refuted."""
     wide = [part for constraint in native.wide for part in guesses.get(constraint, [constraint])]
     real = context.controller
     relay = _Relay(replace(native, wide=wide), real)
@@ -88,13 +88,13 @@ def _search(
     return _refuted(guesses, relay, real)
 
 
-def _refuted(guesses: Guesses, relay: Controller, real: Controller) -> Guesses:
-    """Those that hold on the stand-in's best assignment, though their function does not."""
+def _refuted(guesses: Guesses, relay: Controller, real: Controller) -> list[Wide]:
+    """Those that fail on the stand-in's best assignment, though their guess holds."""
     if not (relay.incumbent and real.incumbent and relay.incumbent.price < real.incumbent.price):
-        return {}
-    refuted = {}
+        return []
+    refuted = []
     for function, parts in guesses.items():
         values = relay.incumbent.x[list(function.scope)].tolist()
         if all(part.holds(values) for part in parts) and function.cost(values) != 0:
-            refuted[function] = parts
+            refuted.append(function)
     return refuted
