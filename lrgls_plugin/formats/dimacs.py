@@ -47,10 +47,8 @@ def parse_dimacs(source: Source, weighted: bool = True) -> Draft:
     sums: list[_Sum] = []
     clauses = _parse_quickly(text, header) or _parse_by_line(source, text, header, sums)
     in_sums = [abs(literal) for part in sums for literal in part.literals]
-    used, found = (
-        max([int(np.abs(clauses.literals).max(initial=0)), *in_sums]),
-        len(clauses) + len(sums),
-    )
+    used = max([int(np.abs(clauses.literals).max(initial=0)), *in_sums])
+    found = len(clauses) + len(sums)
     if header.variables is not None and header.variables < used:
         source.warn(f"the header announces {header.variables} variables, but {used} are used")
     if header.clauses not in (None, found):

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
 from dataclasses import replace
 from random import Random
+from typing import TypeGuard
 
 from lrgls_plugin.general.witnesses import skewed
 from lrgls_plugin.model.functions import Function
@@ -20,7 +21,7 @@ _FEWEST_DRAWS, _MOST_DRAWS = 60, 400
 _MISSES = 3  # in a row, after which other functions with the same code are not tried
 
 
-def is_opaque(constraint: Wide) -> bool:
+def is_opaque(constraint: Wide) -> TypeGuard[Function]:
     plain = isinstance(constraint, Function) and not (constraint.native or constraint.graded)
     return plain and len(constraint.scope) > 2
 
@@ -30,7 +31,7 @@ def guess_all(
 ) -> Generator[int, None, Guesses]:
     alike: defaultdict[Hashable, list[Function]] = defaultdict(list)
     for constraint in wide:
-        if isinstance(constraint, Function) and is_opaque(constraint):
+        if is_opaque(constraint):
             alike[constraint.identity()].append(constraint)
     guesses, misses = Guesses(), Counter[int]()
     for family in alike.values():
@@ -68,7 +69,10 @@ class _Probe:
         self._indices = [indices[id(own)] for own in keys]
         self._every_key = range(1 + max(map(max, distinct.values())))
         self._answers: list[tuple[Counter[int], bool]] = []
-        self.calls = 0
+
+    @property
+    def calls(self) -> int:
+        return len(self._answers)
 
     def as_all_different(self) -> list[Condition]:
         for _ in range(_DISTINCT_TUPLES):
@@ -127,7 +131,6 @@ class _Probe:
 
     def _holds(self, row: list[int]) -> bool:
         self._proceed()
-        self.calls += 1
         held = self._constraint.cost(list(map(dict.__getitem__, self._indices, row))) == 0
         self._answers.append((Counter(row), held))
         return held

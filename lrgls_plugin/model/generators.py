@@ -19,10 +19,11 @@ def traced_sum(
     if trace.bound or not _is_fresh_expression(items):
         return sum(items, start)
     code, frame = items.gi_code, items.gi_frame
-    captured = [frame.f_locals[name] for name in code.co_freevars]
+    variables = frame.f_locals
+    captured = [variables[name] for name in code.co_freevars]
     cells = tuple(map(CellType, captured))
     generate = FunctionType(code, frame.f_globals, closure=cells)
-    elements = list(frame.f_locals[".0"])
+    elements = list(variables[".0"])
     if not _is_inert([captured, elements], inspector):
         return sum(generate(iter(elements)), start)
 

@@ -82,12 +82,13 @@ class Symbol:
 
 def _apply(operation: Callable[..., Any], *operands: Any) -> Any:
     symbols = [operand for operand in operands if isinstance(operand, Symbol)]
-    trace, positions = symbols[0].trace, {at for symbol in symbols for at in symbol.terms}
+    trace = symbols[0].trace
     if trace.bound:
         return operation(*[o._value() if isinstance(o, Symbol) else o for o in operands])
     constants = [operand for operand in operands if not isinstance(operand, Symbol)]
     if any(symbol.limits for symbol in symbols) or any(type(c) not in SCALARS for c in constants):
         raise Untraceable
+    positions = {at for symbol in symbols for at in symbol.terms}
     if len(positions) == 1:
         (at,) = positions
         size = len(symbols[0].terms[at])

@@ -25,10 +25,8 @@ class Oracle:
 
     def __init__(self, variables: int, strong: bool, apart: bool = False) -> None:
         self.variables = variables
-        self._strong, self._apart = strong, strong and apart
-        self._solver = (ChildSolver if self._apart else Solver)(
-            "cadical195" if strong else "minisat22"
-        )
+        self._strong, self._apart = strong, apart
+        self._solver = (ChildSolver if apart else Solver)("cadical195" if strong else "minisat22")
         self._thread = ThreadPoolExecutor(1, "lrgls-oracle")
         self._conflicts = self._propagations = 0
         self._slice_conflicts = 50
@@ -42,12 +40,11 @@ class Oracle:
 
     def start(self) -> Steps:
         """Lets other techniques run while a child process starts."""
-        if self._apart:
-            started = self._thread.submit(self._solver.nof_vars)
-            while not started.done():
-                wait([started], 0.001)
-                yield MILLISECOND
-            started.result()
+        started = self._thread.submit(self._solver.nof_vars)
+        while not started.done():
+            wait([started], 0.001)
+            yield MILLISECOND
+        started.result()
 
     def fresh(self) -> int:
         self.variables += 1
