@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lrgls_plugin.clock import Clock
+from lrgls_plugin.costs import exact
 from lrgls_plugin.formats.detect import read_draft
-from lrgls_plugin.model.costs import exact
 from lrgls_plugin.options import Options
-from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import search
+from lrgls_plugin.solver.run import search
 
 SEEDS = (1, 2, 3)
 

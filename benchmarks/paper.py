@@ -10,9 +10,9 @@ import numpy as np
 from common import in_parallel, print_table
 
 from lrgls_plugin import Model, solve
-from lrgls_plugin.network.arrays import build_network
-from lrgls_plugin.network.factors import factors_of
-from lrgls_plugin.network.moves import descend, move_to, state_at
+from lrgls_plugin.engines.tables.arrays import build_network
+from lrgls_plugin.engines.tables.moves import descend, move_to, state_at
+from lrgls_plugin.transform.factors import factors_of
 
 # Variables, values, constraints, forbidden pairs; then the paper's mean excess.
 CLASSES = {

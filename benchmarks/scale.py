@@ -15,9 +15,9 @@ import numpy as np
 from common import SEEDS, in_parallel, print_table, stem
 
 from lrgls_plugin import Model, read, solve
+from lrgls_plugin.clock import Clock
 from lrgls_plugin.options import Options
-from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import search
+from lrgls_plugin.solver.run import search
 
 QUEENS = """
 import constraint, itertools

@@ -24,14 +24,14 @@ from common import (
 )
 from peers import timed_lines
 
+from lrgls_plugin.clock import Clock
+from lrgls_plugin.engines.clauses import flips, runs
 from lrgls_plugin.formats.detect import read_draft
-from lrgls_plugin.maxsat import flips, runs
-from lrgls_plugin.maxsat.board import Board
-from lrgls_plugin.maxsat.formula import formula_of
 from lrgls_plugin.options import Options
-from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.context import Context, Shared
-from lrgls_plugin.search.controller import Controller
+from lrgls_plugin.runtime.context import Context, Shared
+from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.sat.search import FormulaSearch
+from lrgls_plugin.transform.formula import formula_of
 
 TECHNIQUES = {
     "multipliers on cost < best": "patient eager",
@@ -39,7 +39,7 @@ TECHNIQUES = {
     "annealing": "annealing",
     "the SAT oracle's moves": "oracle",
     "cores": "cores",
-    "the network view": "network",
+    "one-hot groups as tables": "tables",
 }
 RC2 = """
 import sys
@@ -110,10 +110,10 @@ def our_flip_rate(vcsp, seconds):
     context = Context(
         controller, 0, np.full(len(vcsp.sizes), -1), Shared(), frozenset(), work=10**9
     )
-    board = Board(context, formula_of(vcsp))
-    index = flips.build_index(board.formula)
+    search = FormulaSearch(context, formula_of(vcsp), context.reporter("flips"))
+    index = flips.build_index(search.formula)
     walk = flips.new_walk(index)
-    steps = runs.weighting_runs(board, index, walk, "single", runs.single_policy)
+    steps = runs.weighting_runs(search, index, walk, "single", runs.single_policy)
     next(steps), next(steps)
     started, before = time.monotonic(), walk.counters[flips.STEP]
     while time.monotonic() - started < seconds:

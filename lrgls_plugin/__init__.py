@@ -2,7 +2,7 @@
 
 from lrgls_plugin.api import read, solve, write_wcsp
 from lrgls_plugin.errors import ConstraintError, FormatError, FormatWarning, ModelError
-from lrgls_plugin.model.public import BinaryModel, Evaluation, Model
+from lrgls_plugin.modelling import BinaryModel, Evaluation, Model
 from lrgls_plugin.result import Progress, Result, Status, Violation
 
 __all__ = [

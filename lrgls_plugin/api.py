@@ -3,11 +3,11 @@
 import os
 from typing import Any
 
-from lrgls_plugin.model.public import Model
+from lrgls_plugin.clock import Clock
+from lrgls_plugin.modelling import Model
 from lrgls_plugin.options import parse_options
 from lrgls_plugin.result import Result
-from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import run
+from lrgls_plugin.solver.run import run
 
 
 def solve(model: Model, **options: Any) -> Result:

@@ -17,5 +17,9 @@ class FormatWarning(UserWarning):
     """A file that can be read, but disagrees with its own header."""
 
 
+class ProofWarning(RuntimeWarning):
+    """A checked assignment has contradicted a proof, which is a fault of this package."""
+
+
 def missing_extra(feature: str, extra: str) -> ImportError:
     return ImportError(f"{feature} needs an extra: pip install 'lrgls-plugin[{extra}]'")

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from lrgls_plugin.model.costs import Number, exact
+from lrgls_plugin.costs import Number, exact
 from lrgls_plugin.result import Result
 
 METHODS = ("auto", "paper")

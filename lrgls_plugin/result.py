@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.model.costs import Number
+from lrgls_plugin.costs import Number
 
 
 class Status(StrEnum):

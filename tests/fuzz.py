@@ -11,6 +11,7 @@ from random_models import solve_without
 from samples import SAMPLES
 
 from lrgls_plugin import FormatError, read
+from lrgls_plugin.errors import ProofWarning
 
 WORDS = [
     "0",
@@ -74,7 +75,7 @@ def fuzz(rounds, path):
                 continue
             # These two would settle such small files before any kernel ran.
             result = solve_without(
-                model, "presolve cores network" if "cnf" in name else "presolve", time_limit=0.01
+                model, "presolve cores tables" if "cnf" in name else "presolve", time_limit=0.01
             )
             evaluation = model.evaluate(result.assignment)
             assert result.cost == (evaluation.cost if evaluation.feasible else None)
@@ -87,5 +88,6 @@ def fuzz(rounds, path):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
+    warnings.simplefilter("error", ProofWarning)
     with tempfile.TemporaryDirectory() as folder:
         print(fuzz(int(sys.argv[1]), Path(folder, "file")))

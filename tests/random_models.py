@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from lrgls_plugin import Model
+from lrgls_plugin.clock import Clock
 from lrgls_plugin.options import Options
-from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import search
+from lrgls_plugin.solver.run import search
 
 WEIGHTS = {
     "small": lambda r: r.randint(0, 9),
@@ -127,3 +127,13 @@ def frustrated(variables=60, values=6, degree=8, seed=0):
         pair = generator.choice(variables, 2, replace=False).tolist()
         model.add_table(pair, generator.integers(100, size=(values, values)))
     return model
+
+
+def reachable_seeds(count, **kind):
+    """Of feasible twins whose optimum floats can tell from the next best cost."""
+    return [seed for seed in range(count) if random_twin(seed, **kind).optimum() < 2**60]
+
+
+def until(optimum):
+    """Options that run a search until it has this cost or stagnates; briefly if it is inf."""
+    return {"time_limit": 0.02} if optimum == math.inf else {"target_cost": optimum}

@@ -7,11 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from lrgls_plugin import ModelError, Result, Status
-from lrgls_plugin.model.costs import Number
-from lrgls_plugin.model.vcsp import UNSET
-from lrgls_plugin.options import parse_options
-from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.run import run
+from lrgls_plugin.adapter_api import UNSET, Clock, Number, parse_options, run
 
 from .translate import FormulaCopy, checked
 

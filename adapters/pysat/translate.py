@@ -7,20 +7,23 @@ from typing import Any
 import numpy as np
 
 from lrgls_plugin import ModelError
-from lrgls_plugin.limits import MAX_VARIABLES
-from lrgls_plugin.model.blocks import Clauses
-from lrgls_plugin.model.costs import (
+from lrgls_plugin.adapter_api import (
+    MAX_VARIABLES,
+    ClauseGroup,
+    Clauses,
     Costs,
+    Draft,
     Number,
+    Vcsp,
+    Wide,
     exact,
     exact_weight,
+    flatten,
+    literal_sum,
     number_type,
     parse_costs,
     widest,
 )
-from lrgls_plugin.model.draft import Draft, flatten
-from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import ClauseGroup, Wide, literal_sum
 
 Rows = Sequence[Sequence[int]]
 

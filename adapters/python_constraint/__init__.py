@@ -1,6 +1,6 @@
 """LRGLS for python-constraint 1.4.0 and 2.x."""
 
-from lrgls_plugin.errors import missing_extra
+from lrgls_plugin.adapter_api import missing_extra
 
 try:
     import constraint as _host  # noqa: F401

@@ -1,4 +1,4 @@
-"""The host's built-in constraints as native ones, with the meaning they have when called."""
+"""The host's built-in constraints as the model's own, with the meaning they have when called."""
 
 import itertools
 import math
@@ -12,10 +12,18 @@ import constraint as host
 import numpy as np
 
 from lrgls_plugin import ModelError
-from lrgls_plugin.model.blocks import Label
-from lrgls_plugin.model.costs import Exact
-from lrgls_plugin.model.functions import Estimate, Function, over_distinct
-from lrgls_plugin.model.wide import AllDifferent, AllEqual, Wide, linear, value_keys
+from lrgls_plugin.adapter_api import (
+    AllDifferent,
+    AllEqual,
+    Estimate,
+    Exact,
+    Function,
+    Label,
+    Wide,
+    linear,
+    over_distinct,
+    value_keys,
+)
 
 _RELATIONS = {"Max": operator.le, "Min": operator.ge, "Exact": operator.eq}
 _EXACT = (int, bool, Fraction)

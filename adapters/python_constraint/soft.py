@@ -6,7 +6,7 @@ from typing import Any
 from constraint import Constraint
 
 from lrgls_plugin import ModelError
-from lrgls_plugin.model.costs import Number, exact_weight
+from lrgls_plugin.adapter_api import Number, exact_weight
 
 from .expressions import parse_expression
 

@@ -9,13 +9,18 @@ from typing import Any
 import constraint as host
 
 from lrgls_plugin import Result
-from lrgls_plugin.options import Options, parse_options
-from lrgls_plugin.search.clock import Clock
-from lrgls_plugin.search.repeated import least_violating, several_best
-from lrgls_plugin.search.run import run
+from lrgls_plugin.adapter_api import (
+    Clock,
+    Options,
+    ValueIndex,
+    least_violating,
+    parse_options,
+    run,
+    several_best,
+)
 
 from .soft import Cost, Soft
-from .translate import Posted, contents, translate, value_key
+from .translate import Posted, contents, translate
 
 Solution = dict[Hashable, Any]
 _StockSolver = getattr(host, "OptimizedBacktrackingSolver", host.BacktrackingSolver)
@@ -78,9 +83,10 @@ class LRGLSSolver(host.Solver):
         """The best solution, others from local search until one repeats, then all the rest."""
         options, found = self._next_options(), set()
         vcsp = translate(domains, constraints)
+        indices = {name: ValueIndex(list(domain)) for name, domain in domains.items()}
 
         def key(solution: Solution) -> Hashable:
-            return tuple([value_key(solution[name]) for name in domains])
+            return tuple([indices[name].first(solution[name], name) for name in domains])
 
         for attempt in itertools.count(1):
             result = run(vcsp, options, Clock(options.time_limit))
@@ -100,8 +106,8 @@ class LRGLSSolver(host.Solver):
         if result.status != "infeasible":
             # Copies without repeated values, in which the host may hide what it likes.
             copies = {
-                name: host.Domain({value_key(value): value for value in domain}.values())
-                for name, domain in domains.items()
+                name: host.Domain({index.first(v, name): v for v in index.domain}.values())
+                for name, index in indices.items()
             }
             every = _StockSolver().getSolutionIter(copies, constraints, vconstraints)
             yield from (solution for solution in every if key(solution) not in found)

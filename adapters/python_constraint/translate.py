@@ -4,11 +4,10 @@ import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+import constraint as host
 from constraint import Constraint, Domain, FunctionConstraint
 
-from lrgls_plugin.model.draft import Draft
-from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import Wide
+from lrgls_plugin.adapter_api import Draft, Vcsp, Wide
 
 from .built_ins import Site, built_in_name, locate, translate_built_in
 from .expressions import compile_expression
@@ -29,7 +28,7 @@ def translate(
     return translator.draft.finish()
 
 
-def value_key(value: Any) -> Hashable:
+def _value_key(value: Any) -> Hashable:
     """Equal only for values that no function could tell apart; they need not be hashable."""
     return (type(value), repr(value)) if type(value) in _PLAIN else id(value)
 
@@ -51,8 +50,7 @@ def _without_parsed_copies(
     """Each of the host's own solves appends its reading of the strings to the constraints."""
     if not texts:
         return list(constraints)
-    from constraint.parser import compile_to_constraints
-
+    compile_to_constraints = host.parser.compile_to_constraints
     parsed = []
     for text in texts:
         try:
@@ -132,16 +130,16 @@ class _Translator:
         site = Site(
             variables, label, self.draft.weight(weight, label), self.draft.domains, self._positions
         )
-        self.draft.wide.append(self._native(constraint, site, graded, isinstance(scope, _SETS)))
+        self.draft.wide.append(self._translated(constraint, site, graded, isinstance(scope, _SETS)))
 
-    def _native(self, constraint: Any, site: Site, graded: bool, unordered: bool) -> Wide:
+    def _translated(self, constraint: Any, site: Site, graded: bool, unordered: bool) -> Wide:
         function: Callable[..., Any] = constraint
         if type(constraint) is FunctionConstraint:
             function = constraint._func
             unordered |= getattr(function, "__module__", None) == "constraint.parser"
         elif isinstance(constraint, Constraint):
-            if native := translate_built_in(constraint, site):
-                return native
+            if built_in := translate_built_in(constraint, site):
+                return built_in
             if not self._host_domains:
                 pairs = zip(self.draft.names, self.draft.domains, strict=True)
                 self._host_domains.update((name, Domain(domain)) for name, domain in pairs)
@@ -157,4 +155,4 @@ class _Translator:
 def _domain_key(domain: Sequence[Any]) -> Hashable:
     if set(map(type, domain)) <= {int, str}:  # the quick way, where equal means the same
         return True, *domain
-    return False, *map(value_key, domain)
+    return False, *map(_value_key, domain)

@@ -14,14 +14,14 @@ import numpy as np
 
 from lrgls_plugin.cli.plot import plotter
 from lrgls_plugin.cli.summary import print_summary, print_violations
+from lrgls_plugin.clock import Clock, stop_on_signals
 from lrgls_plugin.errors import missing_extra
 from lrgls_plugin.formats.detect import read_draft
 from lrgls_plugin.formats.solution import read_solution, solution_text, write_atomically
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
 from lrgls_plugin.result import Result, Status
-from lrgls_plugin.search.clock import Clock, stop_on_signals
-from lrgls_plugin.search.run import run
+from lrgls_plugin.solver.run import run
 
 FEASIBLE, NOT_FEASIBLE = 0, 1
 _PROTOCOL = {

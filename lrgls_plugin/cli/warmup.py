@@ -6,8 +6,8 @@ from argparse import Namespace
 import numpy as np
 
 from lrgls_plugin.api import solve
-from lrgls_plugin.model.public import Model
-from lrgls_plugin.search.startup import compiling
+from lrgls_plugin.modelling import Model
+from lrgls_plugin.startup import compiling
 
 _SECONDS = 0.6  # per model: enough for each technique to get a turn
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs, integer_array, parse_costs
 from lrgls_plugin.errors import FormatError, ModelError
 from lrgls_plugin.formats.source import DECIMAL, Source, integer, plain_integers, quoted, readable
 from lrgls_plugin.formats.tables import add_tuples, tuples_table
 from lrgls_plugin.limits import MAX_NESTING
-from lrgls_plugin.model.costs import Costs, integer_array, parse_costs
 from lrgls_plugin.model.draft import Draft
 
 _BRACKET = re.compile(rb"[\[\]{}]")
@@ -130,7 +130,7 @@ class _Reader:
                     raise self._error(f"variable {quoted(name or item)} needs one domain")
                 name = item
                 continue
-            if len(set(values)) < len(values):
+            if len(set(map(readable, values))) < len(values):
                 raise self._error("a domain lists a value twice")
             position = len(self._value_names)
             domain = tuple(map(readable, values)) or range(min(abs(size), 2**62))

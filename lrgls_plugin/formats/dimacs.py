@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs, parse_costs
 from lrgls_plugin.formats.source import DECIMAL, Source, integer, plain_integers, quoted
 from lrgls_plugin.limits import MAX_VARIABLES
 from lrgls_plugin.model.blocks import Clauses
-from lrgls_plugin.model.costs import Costs, parse_costs
 from lrgls_plugin.model.draft import Draft, flatten, starts_of
 from lrgls_plugin.model.wide import literal_sum
 

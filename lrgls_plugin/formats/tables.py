@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs
 from lrgls_plugin.limits import MAX_TABLE
 from lrgls_plugin.model.blocks import Label
-from lrgls_plugin.model.costs import Costs
 from lrgls_plugin.model.draft import Draft
 from lrgls_plugin.model.wide import SparseTable
 

@@ -5,10 +5,10 @@ from decimal import Decimal
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs
 from lrgls_plugin.errors import FormatError, ModelError
 from lrgls_plugin.formats.source import Source, integer, quoted
 from lrgls_plugin.limits import MAX_TABLE, MAX_VARIABLES
-from lrgls_plugin.model.costs import Costs
 from lrgls_plugin.model.draft import Draft
 
 _RESOLUTION = 10**7  # a cost is -ln(potential), rounded to multiples of its inverse

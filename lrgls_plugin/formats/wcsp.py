@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs, integer_array
 from lrgls_plugin.errors import FormatError, ModelError
 from lrgls_plugin.formats.source import WORD, Source, integer, plain_integers, quoted
 from lrgls_plugin.formats.tables import add_tuples, tuples_table
 from lrgls_plugin.limits import MAX_VARIABLES
-from lrgls_plugin.model.costs import Costs, integer_array
 from lrgls_plugin.model.draft import Draft
 
 

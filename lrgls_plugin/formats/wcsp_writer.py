@@ -5,9 +5,9 @@ import os
 
 import numpy as np
 
+from lrgls_plugin.costs import rescale
 from lrgls_plugin.errors import ModelError
 from lrgls_plugin.limits import MAX_TABLE
-from lrgls_plugin.model.costs import rescale
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import clauses_as_sums
 

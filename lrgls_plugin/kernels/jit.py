@@ -13,17 +13,18 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba import types
 from numba.core import event
 
-from lrgls_plugin.search import startup
+from lrgls_plugin import startup
+from lrgls_plugin.kernels import numba_hooks
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORTS = re.compile(r"^from lrgls_plugin\.([\w.]+) import", re.MULTILINE)
 _COMPILED = re.compile(r"^@(kernel|inline|helper|intrinsic)|NamedTuple\):", re.MULTILINE)
 # Kernels never allocate, so they can do without reference counts on every array they pass.
-_FLAGS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_QUICK_LOADING = (0, 68)  # the Numba release whose private cache methods were checked
+_FLAGS = {"nogil": True, "error_model": "numpy"} | numba_hooks.known_options(
+    _nrt=False, no_cfunc_wrapper=True
+)
 
 # Numba turns a variable that is now signed, now unsigned into a float. This cast prevents it.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
@@ -40,42 +41,24 @@ def kernel(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(function, cache=True, **_FLAGS)
     finally:
         numba.config.CACHE_DIR = previous
-    if numba.version_info.short == _QUICK_LOADING:
-        _load_without_compiler(dispatcher._cache)
+    numba_hooks.load_without_compiler(dispatcher)
     return dispatcher
-
-
-def _load_without_compiler(cache: Any) -> None:
-    """Numba sets up its whole compiler before it reads a cache: a third of our start-up time."""
-
-    def load(signature: Any, context: Any) -> Any:
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
-
-    cache.load_overload = load
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Callable from kernels only, which compiles faster."""
-    return _widening(numba.njit(function, no_cpython_wrapper=True, **_FLAGS))
+    return _for_kernels(function)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper for hot loops: its tuples of arrays are not copied at each call."""
-    return _widening(numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_FLAGS))
+    return _for_kernels(function, forceinline=True)
 
 
-def _widening(dispatcher: Any) -> Any:
-    """Pass every integer as int64, or each mix of widths and literals would compile a copy."""
-    resolve = dispatcher.get_call_template
-
-    def resolve_widened(args: Any, keywords: Any) -> Any:
-        plain = map(types.unliteral, args)
-        return resolve(
-            [types.int64 if isinstance(a, types.Integer) else a for a in plain], keywords
-        )
-
-    dispatcher.get_call_template = resolve_widened
+def _for_kernels(function: Callable[..., Any], **options: bool) -> Any:
+    known = numba_hooks.known_options(no_cpython_wrapper=True, **options)
+    dispatcher = numba.njit(function, **known, **_FLAGS)
+    numba_hooks.widen_integers(dispatcher)
     return dispatcher
 
 

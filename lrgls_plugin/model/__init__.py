@@ -1,1 +1,1 @@
-"""The valued CSP: its builder, its constraints and their from-scratch evaluation."""
+"""What a problem is, and its from-scratch evaluation."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.model.costs import Costs, Exact, exact_sum, ratio
+from lrgls_plugin.costs import Costs, Exact, exact_sum, ratio
 
 Label = str | int  # a name, or the rank of an unnamed constraint
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs, Exact, exact_weight, number_type, parse_costs, widest
 from lrgls_plugin.errors import ModelError
 from lrgls_plugin.limits import MAX_DOMAIN, MAX_VALUES, MAX_VARIABLES
 from lrgls_plugin.model.blocks import Clauses, Label, Tables, name_of
-from lrgls_plugin.model.costs import Costs, Exact, exact_weight, number_type, parse_costs, widest
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Wide
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs, Exact, exact_weight, number_type, parse_costs, widest
 from lrgls_plugin.errors import ConstraintError
-from lrgls_plugin.model.costs import Costs, Exact, exact_weight, number_type, parse_costs, widest
 from lrgls_plugin.model.wide import Wide, condition_costs
 
 # What a sound function raises on values it was not written for.
@@ -70,7 +70,7 @@ class Function(Wide):
     domains: tuple[Sequence[Any], ...]
     weight: Exact | None = None
     graded: bool = False
-    native: Estimate | Cases | None = None  # what kernels evaluate in its place
+    formula: Estimate | Cases | None = None  # what kernels evaluate in its place
     seen: Observations | None = field(default=None, repr=False)
 
     @property
@@ -81,7 +81,7 @@ class Function(Wide):
 
     @property
     def entries(self) -> int:
-        """Of its table."""
+        """How many entries its table would have."""
         return math.prod(map(len, self.domains))
 
     def cost(self, values: Sequence[int]) -> Exact | None:
@@ -99,7 +99,7 @@ class Function(Wide):
         return exact_weight(answer, self.name)
 
     def tabulate(self, shape: tuple[int, ...], proceed: Callable[[], None] = lambda: None) -> Costs:
-        """At C speed, unless the function raises somewhere. `proceed` may raise to give up."""
+        """Call the function on every combination of values. `proceed` may raise to give up."""
         answers = itertools.starmap(self.function, itertools.product(*self.domains))
         try:
             if self.graded:
@@ -117,10 +117,10 @@ class Function(Wide):
         costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
         return costs.map(lambda flat: flat.reshape(shape))
 
-    def copy(self, native: Estimate | Cases | None, seen: Observations | None) -> "Function":
-        """Several times faster than `dataclasses.replace`."""
+    def copy(self, formula: Estimate | Cases | None, seen: Observations | None) -> "Function":
+        """With these two fields replaced, several times faster than `dataclasses.replace`."""
         own = self.function, self.domains, self.weight, self.graded
-        return Function(self.scope, self.label, *own, native, seen)
+        return Function(self.scope, self.label, *own, formula, seen)
 
     def unwrapped(self) -> tuple[Any, tuple[int, ...]]:
         """The caller's function, and the position in the scope of each of its arguments."""
@@ -179,7 +179,7 @@ def captured_by(function: FunctionType) -> list[Any] | None:
 
 
 def _in_chunks(items: Iterator[Any], proceed: Callable[[], None]) -> list[Any]:
-    """Chunks grow for as long as they take little time."""
+    """List the items, with a call of `proceed` every few milliseconds."""
     collected: list[Any] = []
     size = 16
     while True:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.costs import Exact, Number, to_number, widest
 from lrgls_plugin.errors import ModelError
 from lrgls_plugin.model.blocks import Breach, Clauses, Price, Tables
-from lrgls_plugin.model.costs import Exact, Number, to_number, widest
 from lrgls_plugin.model.functions import Function, Observations
+from lrgls_plugin.model.values import ValueIndices
 from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.result import Violation
 
@@ -112,16 +113,17 @@ class Vcsp:
             raise ModelError(f"an assignment is a dict, not a {type(assignment).__name__}")
         positions = {name: at for at, name in enumerate(self.names)} if assignment else {}
         x = np.full(len(self.names), UNSET, np.int32)
+        indices = ValueIndices()
         for name, value in assignment.items():
             if name not in positions:
                 raise ModelError(f"the assignment has an unknown variable {name!r}")
-            x[positions[name]] = value_index(name, self.domains[positions[name]], value)
+            x[positions[name]] = indices.of(self.domains[positions[name]]).first(value, name)
         return x
 
     def observed(self) -> "Vcsp":
         """A copy whose functions may be undefined here and there, and keep a record of it."""
         seen = Observations(self._ruled_out)
-        wide = [c.copy(c.native, seen) if isinstance(c, Function) else c for c in self.wide]
+        wide = [c.copy(c.formula, seen) if isinstance(c, Function) else c for c in self.wide]
         return replace(self, wide=wide, seen=seen)
 
     def _ruled_out(self, function: Function, values: Sequence[int]) -> bool:
@@ -144,15 +146,3 @@ class Vcsp:
             if constraint.scope:
                 index.setdefault(constraint.scope[0], []).append(constraint)
         return index
-
-
-def value_index(name: Hashable, domain: Sequence[Any], value: Any) -> int:
-    try:
-        first = domain.index(value)
-    except ValueError:
-        raise ModelError(f"{value!r} is not in the domain of variable {name!r}") from None
-    if type(domain[first]) is type(value) or isinstance(domain, range):
-        return first
-    # 1, 1.0 and True are equal, yet a function can tell them apart.
-    alike = (k for k, other in enumerate(domain) if type(other) is type(value) and other == value)
-    return next(alike, first)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.costs import Costs, Exact, parse_costs
 from lrgls_plugin.model.blocks import Clauses, Label, name_of
-from lrgls_plugin.model.costs import Costs, Exact, parse_costs
 
 
 @dataclass(eq=False, slots=True)

@@ -1,1 +1,1 @@
-"""The PySAT oracle and the clause encodings it is given."""
+"""The SAT oracle, and the techniques that use it."""

@@ -8,7 +8,7 @@ import numpy as np
 from pysat.solvers import Solver
 
 from lrgls_plugin.sat.child import ChildSolver
-from lrgls_plugin.search.schedule import MICROSECOND, MILLISECOND, Steps
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _SLICE = 20 * MILLISECOND
 _PER_PROPAGATION = 90

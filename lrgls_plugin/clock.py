@@ -1,0 +1,85 @@
+"""Time limits and requests to stop."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lrgls_plugin.startup import compiling, loading
+
+RESTART = "restart"  # a reason to stop that any other overrules
+
+
+class Stopped(BaseException):
+    """Unwinds work that cannot be cut into slices. User code must not catch it by accident."""
+
+
+class Clock:
+    """Starts when made. Compilation is not counted."""
+
+    def __init__(self, limit: float | None = None, spent: float = 0.0) -> None:
+        self.limit = limit
+        self.reason: str | None = None
+        self._start = time.monotonic() - spent
+        self._compiled = compiling.seconds
+        self._loaded = loading.seconds
+
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start - (compiling.seconds - self._compiled)
+
+    def remaining(self) -> float:
+        if self.limit is None:
+            return math.inf
+        # Loading the kernels may use half of the limit; the search keeps the other half.
+        loaded = loading.seconds - self._loaded - (compiling.seconds - self._compiled)
+        return self.limit - self.elapsed() + max(0.0, loaded - self.limit / 2)
+
+    def reserve(self, seconds: float) -> None:
+        """Stop this much sooner, but by no more than a twentieth of the limit."""
+        if self.limit is not None:
+            self.limit -= min(seconds, self.limit / 20)
+
+    def stop(self, reason: str) -> None:
+        """Safe from any thread. The first reason stands."""
+        if self.reason in (None, RESTART):
+            self.reason = reason
+
+    def resume(self) -> bool:
+        """Take back a stop that the search itself asked for. False if another reason stands."""
+        if self.reason in (RESTART, "proof"):
+            self.reason = None
+        return not self.stopped()
+
+    def stopped(self) -> bool:
+        overdue = self.limit is not None and time.monotonic() - self._start >= self.limit
+        if overdue and self.remaining() <= 0:  # the first test is the quick one
+            self.stop("time_limit")
+        return self.reason is not None
+
+    def proceed(self) -> None:
+        if self.stopped():
+            raise Stopped
+
+
+@contextmanager
+def stop_on_signals(clock: Clock, *signals: signal.Signals) -> Iterator[None]:
+    """Make these signals stop the clock, unless the program handles them itself."""
+
+    def handle(number: int, frame: object) -> None:
+        insisting = clock.reason == "interrupt"
+        clock.stop("interrupt")
+        if insisting or compiling.running:
+            raise KeyboardInterrupt
+
+    replaced = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in signals:
+            if signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
+                replaced[number] = signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in replaced.items():
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""The searches, by the form of the model they run on. No engine imports another."""

@@ -1,0 +1,23 @@
+"""Simulated annealing on clauses, where hard ones carry multipliers that follow the violations."""
+
+import numpy as np
+
+from lrgls_plugin.engines.clauses.flips import Index, Walk, flip, gain, keep_if_best
+from lrgls_plugin.kernels.jit import kernel
+from lrgls_plugin.kernels.random import below, exponential
+
+
+@kernel
+def anneal(
+    index: Index, walk: Walk, rng: np.ndarray, temperature: float, cooling: float, visits: int
+) -> int:
+    """Visit this many variables in turn, cooling after each."""
+    work, v = 4 * visits, below(rng, len(walk.x))
+    for _ in range(visits):
+        v = v + 1 if v + 1 < len(walk.x) else 0
+        # The constant keeps free flips from being certain, which would only make waves.
+        if gain(walk, v) + temperature * (exponential(rng) - 0.1) > 0:
+            work += flip(index, walk, v)
+            keep_if_best(walk)
+        temperature *= cooling
+    return work

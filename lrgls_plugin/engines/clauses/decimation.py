@@ -1,0 +1,65 @@
+"""A starting assignment built by unit propagation (after Cai, Luo and Zhang's decimation)."""
+
+import numpy as np
+
+from lrgls_plugin.engines.clauses.flips import Index
+from lrgls_plugin.kernels.jit import kernel, signed
+
+FREE = 2
+
+
+def decimate(index: Index, preferred: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Hard unit clauses decide first, then soft ones, then `preferred`, in random order."""
+    x = np.full(len(preferred), FREE, np.uint8)
+    lengths = np.diff(index.first_literal).astype(np.int32)
+    units = np.flatnonzero(lengths[len(index.limits) :] == 1) + len(index.limits)
+    hard, soft = units[units < index.first_soft], units[units >= index.first_soft]
+    soft = soft[np.argsort(-index.cost[soft] * random.uniform(0.5, 1, len(soft)))]
+    queues = np.zeros((2, len(lengths)), np.uint32)
+    queues[0, : len(hard)], queues[1, : len(soft)] = hard, soft
+    ends = np.array([[0, len(hard)], [0, len(soft)]])
+    _decimate(
+        index, x, preferred.astype(np.uint8), random.permutation(len(x)), lengths, queues, ends
+    )
+    return x
+
+
+@kernel
+def _decimate(
+    index: Index,
+    x: np.ndarray,
+    preferred: np.ndarray,
+    order: np.ndarray,
+    open_literals: np.ndarray,
+    queues: np.ndarray,
+    ends: np.ndarray,
+) -> None:
+    """`open_literals` turns negative once a clause is true. Sums are left to the search."""
+    position = 0
+    while position < len(order):
+        side, literal = 0 if ends[0, 0] < ends[0, 1] else 1, -1
+        if ends[side, 0] < ends[side, 1]:
+            c = queues[side, ends[side, 0]]
+            ends[side, 0] += 1
+            if open_literals[c] == 1:
+                for i in range(index.first_literal[c], index.first_literal[c + 1]):
+                    if x[index.literals[i] >> 1] == FREE:
+                        literal = signed(index.literals[i])
+        else:
+            v = order[position]
+            position += 1
+            if x[v] == FREE:
+                literal = 2 * v + 1 - preferred[v]
+        if literal < 0:
+            continue
+        x[literal >> 1] = 1 - (literal & 1)
+        for i in range(index.first_occurrence[literal], index.first_occurrence[literal + 1]):
+            open_literals[index.occurrences[i]] = -1
+        lost = literal ^ 1
+        for i in range(index.first_occurrence[lost], index.first_occurrence[lost + 1]):
+            c = index.occurrences[i]
+            open_literals[c] -= 1
+            if open_literals[c] == 1:
+                side = int(c >= index.first_soft)
+                queues[side, ends[side, 1]] = c
+                ends[side, 1] += 1

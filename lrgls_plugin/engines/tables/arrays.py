@@ -1,0 +1,159 @@
+"""The flat, read-only form of a network that kernels search, and the state of one search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.kernels.vectors import VECTOR_WIDTH
+from lrgls_plugin.model.draft import starts_of
+from lrgls_plugin.transform.factors import Factors
+
+# Columns of Network.edges. The table has a row per own value, as wide as the neighbour's row.
+NEIGHBOUR, TABLE, ROW, WIDTH = range(4)
+# Columns of Network.members.
+VARIABLE, STRIDE, FACTOR = range(3)
+_INT32_ROOM = 2**30  # the other half is for biases
+
+
+class Network(NamedTuple):
+    """Binary factors are edges, stored in both directions; wider ones list their members.
+
+    Costs are int32 if every variable's total fits, else int64.
+    """
+
+    size: np.ndarray  # (variables,)
+    row: np.ndarray  # (variables + 1,) where each variable's padded row of values starts
+    unary: np.ndarray  # per value; the padding costs more than any value can
+    pool: np.ndarray  # all tables
+    first_edge: np.ndarray  # (variables + 1,)
+    edges: np.ndarray  # (2 * binary factors, 4)
+    reverse: np.ndarray  # the same edge from the other end
+    first_membership: np.ndarray  # (variables + 1,)
+    memberships: np.ndarray  # rows of `members`, by variable
+    first_member: np.ndarray  # (wide factors + 1,)
+    members: np.ndarray  # (sum of arities, 3), by factor
+    table: np.ndarray  # (wide factors + 1,) start in the pool
+    effort: np.ndarray  # (variables,) work of one move
+    constant: int
+    top: int
+    ceiling: int  # above every real entry of State.local, below its padding
+
+
+class State(NamedTuple):
+    x: np.ndarray
+    local: np.ndarray  # per value: what the variable's factors would cost if it took the value
+    entry: np.ndarray  # per wide factor: its current position in the pool
+    cost: np.ndarray  # (1,)
+
+
+def empty_state(net: Network) -> State:
+    return State(
+        np.zeros(len(net.size), np.int32),
+        np.zeros_like(net.unary),
+        np.zeros(len(net.table), np.int64),
+        np.zeros(1, np.int64),
+    )
+
+
+def padded_positions(net_rows: np.ndarray, factors: Factors) -> np.ndarray:
+    """Where each value of `factors.unary` stands in a padded array."""
+    shift = net_rows[:-1].astype(np.int64) - factors.starts[:-1]
+    return np.arange(len(factors.unary)) + np.repeat(shift, factors.sizes)
+
+
+def build_network(factors: Factors, narrow: bool = True) -> Network:
+    """Without `narrow`, costs are int64 even where int32 would do."""
+    count = len(factors.sizes)
+    widths = -(-factors.sizes // VECTOR_WIDTH) * VECTOR_WIDTH
+    row = starts_of(widths)
+    dtype = np.int32 if narrow and _largest_local_cost(factors) < _INT32_ROOM else np.int64
+    unary = np.full(row[-1], np.iinfo(dtype).max, dtype)
+    unary[padded_positions(row, factors)] = factors.unary
+
+    pool = _Pool(dtype)
+    pairs = [group for group in factors.groups if group.table.ndim == 2]
+    ends = np.concatenate([np.zeros((0, 2), np.int32), *(scopes for scopes, _ in pairs)])
+    uses = [len(scopes) for scopes, _ in pairs]
+    tables = np.array([(pool.add(t), pool.add(t.T)) for _, t in pairs], np.int64).reshape(-1, 2)
+    owners, neighbours = ends.ravel(), ends[:, ::-1].ravel()
+    order = np.argsort(owners.astype(np.int64) * count + neighbours, kind="stable")
+    columns = (neighbours, np.repeat(tables, uses, 0).ravel(), row[neighbours], widths[neighbours])
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+
+    members, arities, wide_tables = _wide_factors(factors, pool)
+    spans = np.bincount(members[:, FACTOR], factors.sizes[members[:, VARIABLE]], len(arities))
+    effort = (
+        10
+        + np.bincount(owners, 1.2 + widths[neighbours] * unary.itemsize / 50, count)
+        + np.bincount(members[:, VARIABLE], 4 + 1.2 * spans[members[:, FACTOR]], count)
+    )
+    return Network(
+        size=factors.sizes.astype(np.int64),
+        row=row.astype(np.uint32),
+        unary=unary,
+        pool=pool.finish(),
+        first_edge=starts_of(np.bincount(owners, minlength=count)).astype(np.uint32),
+        edges=np.stack(columns, 1, dtype=np.uint32, casting="unsafe")[order],
+        reverse=rank[order ^ 1].astype(np.uint32),
+        first_membership=starts_of(np.bincount(members[:, VARIABLE], minlength=count)).astype("u4"),
+        memberships=np.argsort(members[:, VARIABLE], kind="stable").astype(np.uint32),
+        first_member=starts_of(arities).astype(np.uint32),
+        members=members.astype(np.uint32),
+        table=np.array([*wide_tables, 0], np.int64),
+        effort=effort.astype(np.uint32),
+        constant=factors.constant,
+        top=factors.top,
+        ceiling=int(np.iinfo(dtype).max - 1),
+    )
+
+
+def _largest_local_cost(factors: Factors) -> float:
+    totals = np.maximum.reduceat(factors.unary, factors.starts[:-1]).astype(float)
+    for scopes, table in factors.groups:
+        np.add.at(totals, scopes, float(table.max()))
+    return totals.max()
+
+
+class _Pool:
+    """Lays tables end to end, each distinct one once."""
+
+    def __init__(self, dtype: type) -> None:
+        self._dtype = dtype
+        self._starts: dict[bytes, int] = {}
+        self._length = 0
+
+    def add(self, table: np.ndarray) -> int:
+        if table.ndim == 2:
+            padded: np.ndarray = np.zeros(
+                (len(table), -(-table.shape[1] // VECTOR_WIDTH) * VECTOR_WIDTH), self._dtype
+            )
+            padded[:, : table.shape[1]] = table
+        else:
+            padded = np.zeros(-(-table.size // VECTOR_WIDTH) * VECTOR_WIDTH, self._dtype)
+            padded[: table.size] = table.ravel()
+        start = self._starts.setdefault(padded.tobytes(), self._length)
+        if start == self._length:
+            self._length += padded.size
+        if self._length >= 2**32:
+            raise MemoryError("the cost tables have more than 2**32 entries in all")
+        return start
+
+    def finish(self) -> np.ndarray:
+        return np.frombuffer(bytearray().join(self._starts), self._dtype)
+
+
+def _wide_factors(factors: Factors, pool: _Pool) -> tuple[np.ndarray, list[int], list[int]]:
+    members = [np.zeros((0, 3), np.int64)]
+    arities: list[int] = []
+    tables: list[int] = []
+    for scopes, table in factors.groups:
+        if table.ndim > 2:
+            strides = table.size // np.cumprod(table.shape)
+            numbers = len(arities) + np.arange(len(scopes))[:, None]
+            members.append(
+                np.stack(np.broadcast_arrays(scopes, strides, numbers), -1).reshape(-1, 3)
+            )
+            arities += [table.ndim] * len(scopes)
+            tables += [pool.add(table)] * len(scopes)
+    return np.concatenate(members), arities, tables

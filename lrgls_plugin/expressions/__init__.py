@@ -1,0 +1,1 @@
+"""Read a user's Python function, to learn its structure."""

@@ -1,0 +1,1 @@
+"""What a technique is handed: the controller, its context, the scheduler and a reporter."""

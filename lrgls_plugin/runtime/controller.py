@@ -1,0 +1,209 @@
+"""The one owner of the incumbent, the bound, stopping and callbacks."""
+
+import logging
+import math
+import threading
+import warnings
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.clock import RESTART, Clock
+from lrgls_plugin.costs import Exact, exact
+from lrgls_plugin.errors import ProofWarning
+from lrgls_plugin.model.blocks import Price
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.options import Options
+from lrgls_plugin.result import Progress, Result, Status
+from lrgls_plugin.runtime.proofs import Proofs
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, SECOND
+
+log = logging.getLogger("lrgls")
+Decoder = Callable[[np.ndarray], np.ndarray]
+
+
+class Incumbent(NamedTuple):
+    x: np.ndarray
+    price: Price
+    version: int
+    finder: object  # so that a technique can tell its own
+
+
+class Controller:
+    """Every assignment is priced by the model itself before it counts. Safe to share."""
+
+    def __init__(self, vcsp: Vcsp, options: Options, clock: Clock) -> None:
+        self.vcsp, self.options, self.clock = vcsp, options, clock
+        self.incumbent: Incumbent | None = None
+        self.proofs = Proofs(vcsp.floor)
+        self.work = 0
+        self.history: list[Progress] = []
+        self.stagnates = options.time_limit is None and options.method == "auto"
+        self._target = None
+        if options.target_cost is not None:
+            self._target = vcsp.sign * exact(options.target_cost, "target_cost")
+        self._lock = threading.RLock()
+        self._proposals: dict[object, tuple[np.ndarray, Decoder]] = {}
+        self._checked_at = self._improved_at = 0
+        self._check_work = _check_work(vcsp)
+        self._restarting = False
+        self._settle()
+
+    @property
+    def cost(self) -> Exact | None:
+        """Of the incumbent, if it is feasible."""
+        best = self.incumbent
+        return None if best is None or best.price.broken else best.price.cost
+
+    @property
+    def bound(self) -> Exact:
+        return self.proofs.bound
+
+    @property
+    def infeasible(self) -> bool:
+        limit = self.vcsp.limit
+        return self.proofs.infeasible or (limit is not None and self.bound >= limit)
+
+    @property
+    def version(self) -> int:
+        return self.incumbent.version if self.incumbent else 0
+
+    def offer(self, x: np.ndarray, finder: object = None) -> bool:
+        """Check an assignment now; true if it is the best so far."""
+        x = x.astype(np.int32)
+        price = self.vcsp.price(x)
+        with self._lock:
+            best = self.incumbent
+            if best is not None and price >= best.price:
+                return False
+            self.incumbent = Incumbent(x, price, self.version + 1, finder)
+            self._improved_at = self.work
+            self._check_proofs()
+            self._settle()
+            if not price.broken:
+                self._record()
+                callback = self.options.on_improvement
+                if callback and callback(self.result(final=False)):
+                    self.clock.stop("callback")
+            return True
+
+    def propose(self, finder: object, x: np.ndarray, decode: Decoder) -> None:
+        """Offer `decode(x)` soon, unless the same finder has a newer x by then."""
+        with self._lock:
+            self._proposals[finder] = x.copy(), decode
+
+    def check_proposals(self) -> None:
+        with self._lock:
+            proposals, self._proposals = self._proposals, {}
+            self._checked_at = self.work
+        for finder, (x, decode) in proposals.items():
+            self.offer(decode(x), finder)
+
+    def prove(self, source: str, bound: Exact | None) -> None:
+        """No feasible assignment costs less than `bound`; with None, there is none at all."""
+        if bound is not None and self.vcsp.denominator:
+            steps = math.ceil((bound - self.vcsp.constant) * self.vcsp.denominator)
+            bound = self.vcsp.constant + Fraction(steps, self.vcsp.denominator)
+        with self._lock:
+            if not self._restarting and self.proofs.add(source, bound):
+                self._check_proofs()
+                self._settle()
+                if bound is not None:
+                    self._record()
+
+    def resume(self) -> bool:
+        """Once all workers have ended: whether they must start again, as proofs were withdrawn."""
+        restarting, self._restarting = self._restarting, False
+        if not (restarting and self.clock.resume()):
+            return False
+        self._settle()
+        return not self.clock.stopped()
+
+    def spend(self, work: int) -> None:
+        """Account for a slice of search."""
+        with self._lock:
+            self.work += work
+        # Checks take at most a fifth of the time, and the first answer never waits.
+        due = self.incumbent is None or self.work - self._checked_at >= 4 * self._check_work
+        stagnant = self.stagnates and self.work - self._improved_at > self._patience()
+        if self._proposals and (due or stagnant):
+            self.check_proposals()
+        elif stagnant:
+            self.clock.stop("stagnation")
+
+    def result(self, final: bool = True) -> Result:
+        assert self.incumbent is not None
+        if self.cost is not None:
+            status = Status.OPTIMAL if self.cost <= self.bound else Status.FEASIBLE
+        else:
+            status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
+        now = self.progress()
+        result = Result(
+            status=status,
+            cost=now.cost,
+            bound=now.bound,
+            maximize=self.vcsp.sign < 0,
+            seconds=now.seconds,
+            stopped_by=self.clock.reason if final else None,
+            history=list(self.history),
+            _indices=self.incumbent.x,
+            _assignment=partial(self.vcsp.decode, self.incumbent.x),
+            _violations=partial(self.vcsp.violations, self.incumbent.x),
+        )
+        if final and self.vcsp.wide:  # the data behind a user's functions may change afterwards
+            _ = result.violations
+        return result
+
+    def progress(self) -> Progress:
+        cost, number = self.cost, self.vcsp.number
+        bound = None if self.infeasible else number(self.bound)
+        return Progress(self.clock.elapsed(), None if cost is None else number(cost), bound)
+
+    def _patience(self) -> int:
+        """Work without a better assignment after which a search with no time limit ends."""
+        patience = min(12 * MILLISECOND + 12 * MICROSECOND * self.vcsp.size, 20 * SECOND)
+        if self.vcsp.wide:  # each move takes far more work
+            patience = min(8 * patience + 100 * self._check_work, 20 * SECOND)
+        if self.cost is None:  # coming back empty-handed is worse than taking a while
+            patience = min(max(5 * patience, 5 * SECOND), 40 * SECOND)
+        return max(patience, self._improved_at)
+
+    def _check_proofs(self) -> None:
+        """All proofs fall with a false one, since they may rest on the same wrong reading."""
+        if self.cost is None or not (sources := self.proofs.refute(self.cost)):
+            return
+        self.proofs.clear()
+        floor = self.vcsp.number(self.bound)
+        self.history = [row._replace(bound=floor) for row in self.history]
+        self._restarting = True
+        self.clock.stop(RESTART)
+        warnings.warn(
+            f"an assignment of cost {self.vcsp.number(self.cost)} contradicts a proof by "
+            f"{' and '.join(sources)}; the proof is withdrawn and the search goes on. "
+            "Unless a constraint function changes its answers, this is a bug in lrgls-plugin.",
+            ProofWarning,
+            stacklevel=1,
+        )
+
+    def _settle(self) -> None:
+        cost = self.cost
+        if self.infeasible or (cost is not None and cost <= self.bound):
+            self.clock.stop("proof")
+        elif cost is not None and self._target is not None and cost <= self._target:
+            self.clock.stop("target_cost")
+
+    def _record(self) -> None:
+        self.history.append(self.progress())
+        log.info("%.3f s: cost %s, bound %s", *self.history[-1])
+
+
+def _check_work(vcsp: Vcsp) -> int:
+    """About what pricing an assignment takes."""
+    return (
+        sum(3 * MICROSECOND + 10 * block.scopes.size for block in vcsp.tables)
+        + sum(30 * MICROSECOND + 12 * len(block.literals) for block in vcsp.clauses)
+        + sum(2 * MICROSECOND + 200 * len(constraint.scope) for constraint in vcsp.wide)
+    )

@@ -1,0 +1,73 @@
+"""The one way in which assignments and proofs reach the controller."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lrgls_plugin.costs import Exact
+from lrgls_plugin.runtime.controller import Controller
+
+Translation = Callable[[np.ndarray], np.ndarray]
+
+
+def _unchanged(x: np.ndarray) -> np.ndarray:
+    return x
+
+
+@dataclass(eq=False)
+class _Finder:
+    seen: int = 0  # the version of the last incumbent that it was told of
+
+
+@dataclass(frozen=True)
+class Reporter:
+    """Takes assignments and bounds in a search's own terms, and translates them to the model's."""
+
+    controller: Controller
+    source: str  # is named if one of its proofs turns out false
+    to_model: Translation = _unchanged
+    from_model: Translation = _unchanged
+    model_bound: Callable[[int], Exact | None] = int  # None stands for infeasible
+    _finder: _Finder = field(default_factory=_Finder)
+
+    def through(
+        self,
+        lift: Translation = _unchanged,
+        project: Translation = _unchanged,
+        model_bound: Callable[[int], Exact | None] | None = None,
+    ) -> "Reporter":
+        """For a search on a further transformation, from which `lift` leads back to this one."""
+        return replace(
+            self,
+            to_model=lambda x: self.to_model(lift(x)),
+            from_model=lambda x: project(self.from_model(x)),
+            model_bound=model_bound or self.model_bound,
+        )
+
+    def propose(self, x: np.ndarray) -> None:
+        """Have an assignment checked soon, unless a newer one replaces it first."""
+        self.controller.propose(self._finder, x, self.to_model)
+
+    def flush(self) -> None:
+        """Have the proposals checked now."""
+        self.controller.check_proposals()
+
+    def prove_bound(self, bound: int) -> None:
+        self.controller.prove(self.source, self.model_bound(bound))
+
+    def prove_infeasible(self) -> None:
+        self.controller.prove(self.source, None)
+
+    def prove_nothing_better(self) -> None:
+        """Every assignment that could beat the incumbent has been proposed."""
+        self.flush()
+        self.controller.prove(self.source, self.controller.cost)
+
+    def news(self) -> np.ndarray | None:
+        """The controller's incumbent, once, if another search found it."""
+        incumbent, own = self.controller.incumbent, self._finder
+        if incumbent is None or incumbent.version == own.seen or incumbent.finder is own:
+            return None
+        own.seen = incumbent.version
+        return self.from_model(incumbent.x)

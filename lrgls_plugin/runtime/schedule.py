@@ -1,0 +1,80 @@
+"""Share work between techniques by the progress each has made."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
+
+_STEP_OVERHEAD = 30 * MICROSECOND
+_REWARD = 5.0  # extra shares for a technique that has just made progress
+
+
+@dataclass
+class Technique:
+    name: str
+    steps: Steps
+    share: float | Callable[[], float] = 1.0  # a share of 0 pauses it
+    start: int = 0  # work done by the others before its first step
+    _turn: float = 0.0
+    _last_progress: int = 0
+
+
+class TrackRecord:
+    """The costs that techniques have lately reached by themselves."""
+
+    def __init__(self) -> None:
+        self._recent: dict[str, deque[float]] = {}
+
+    def note(self, technique: str, cost: float) -> None:
+        self._recent.setdefault(technique, deque(maxlen=6)).append(cost)
+
+    def promise(self, technique: str, goal: float) -> float:
+        """1 for whichever came closest to a goal just under the best cost, down to 0.1."""
+        if technique not in self._recent:
+            return 1.0
+        gaps = {name: max(min(costs) - goal, 1) for name, costs in self._recent.items()}
+        closest = min(gaps.values())
+        return 1.0 if gaps[technique] == closest else max(closest / gaps[technique], 0.1)
+
+
+def slice_after(work: int) -> int:
+    """Short slices at first, for easy models; longer ones later, to keep Python out of the way."""
+    return min(max(work // 24, 200 * MICROSECOND), 8 * MILLISECOND)
+
+
+def share_work(
+    techniques: Iterable[Technique],
+    progress: Callable[[], object],
+    emphasis: Callable[[str], float],
+) -> Steps:
+    """Stride scheduling (Waldspurger and Weihl). `progress()` changes when a step was useful.
+
+    `emphasis(name)` multiplies a technique's share.
+    """
+    active = [technique for technique in techniques if emphasis(technique.name) > 0]
+    total, now = 0, 0.0
+    while active:
+        shares = [(t, t.share() if callable(t.share) else t.share) for t in active]
+        ready = [(t, share) for t, share in shares if share > 0 and t.start <= total]
+        ready = ready or [(t, share) for t, share in shares if share > 0]
+        if not ready:
+            return
+        technique, share = min(ready, key=lambda pair: pair[0]._turn)
+        now = max(now, technique._turn)
+        before = progress()
+        work = next(technique.steps, None)
+        if work is None:
+            active = [other for other in active if other is not technique]
+            yield 0  # it may have ended with a proof
+            continue
+        work += _STEP_OVERHEAD
+        total += work
+        if progress() != before:
+            technique._last_progress = total
+        # The longer nothing helps, the less the shares are trusted.
+        stagnation = 1 - max(other._last_progress for other in active) / total
+        share = (share * emphasis(technique.name)) ** (1 - stagnation**4 / 2)
+        reward = _REWARD * technique._last_progress / total
+        technique._turn = now + work / (share * (1 + reward))
+        yield work

@@ -1,0 +1,138 @@
+"""A lower bound from unsatisfiable cores: OLL (Morgado et al.), with stratification."""
+
+import math
+from collections.abc import Generator
+
+from pysat.card import ITotalizer
+
+from lrgls_plugin.sat.loading import load_hard, load_soft
+from lrgls_plugin.sat.oracle import Oracle
+from lrgls_plugin.sat.search import FormulaSearch
+from lrgls_plugin.work import Steps
+
+_MINIMISING_CONFLICTS = 300
+_MAX_MINIMISED = 200  # literals of a core
+_MINIMISING_WORK = 20_000_000
+
+
+class CoreSearch:
+    """The bound is what cores have taken out of the weights; `_goals` holds what is left."""
+
+    def __init__(self, search: FormulaSearch) -> None:
+        self._search = search
+        self._goals: dict[int, int] = {}
+        self._counters: dict[int, tuple[ITotalizer, int]] = {}  # by the goal "at most k are false"
+        self._bound = self._cores = 0
+        self._oracle: Oracle
+        self._work = self._recent_gain = self._recent_work = 0.0
+
+    def share(self) -> float:
+        """High while the bound, at its recent pace, would soon meet the cost."""
+        search = self._search
+        if self._work == 0 or not search.feasible:
+            return 1.0 if search.feasible else 0.1
+        pace = (self._recent_gain + search.formula.weights[-1]) / self._recent_work
+        needed = max(search.cost - self._bound, 1) / pace
+        # When the others are stuck a few clauses from the bound, one hard call may finish the job.
+        clauses_left = max(search.cost - self._bound, 1) / search.formula.weights[-1]
+        least = 0.12 + search.stagnation**2 * min(
+            0.4 + 100 / clauses_left / (1 + self._cores / 4), 8
+        )
+        return max(min(4 * (self._work + 5e7) / needed, 2), least)
+
+    def steps(self) -> Steps:
+        with Oracle(self._search.formula.variables, strong=False) as self._oracle:
+            bound = 0
+            for work in self._find_cores():
+                self._work += work + 1
+                fading = math.exp(-4 * work / self._work)
+                self._recent_work = self._recent_work * fading + work + 1
+                self._recent_gain = self._recent_gain * fading + (self._bound - bound)
+                bound = self._bound
+                yield work
+
+    def _find_cores(self) -> Steps:
+        search, oracle, goals, formula = (
+            self._search,
+            self._oracle,
+            self._goals,
+            self._search.formula,
+        )
+        yield from load_hard(oracle, formula)
+        literals = yield from load_soft(oracle, formula)
+        for goal, weight in zip(literals.tolist(), formula.weights.tolist(), strict=True):
+            goals[goal] = goals.get(goal, 0) + weight
+        level = max(goals.values(), default=0)
+        pending: list[tuple[list[int], int]] = []
+        while not search.solved:
+            assumptions = [goal for goal, weight in goals.items() if 2 * weight > level]
+            yield 50 * len(goals)
+            if (yield from oracle.solve(assumptions, math.inf)):
+                x = oracle.model(formula.variables)
+                search.offer(x, formula.price(x))
+                yield 12 * len(formula.literals) + 80 * oracle.variables
+                if not pending and len(assumptions) == len(goals):
+                    return
+                if not pending:
+                    level = max(weight for weight in goals.values() if 2 * weight <= level)
+                # Disjoint cores are collected first: counters make every later call harder.
+                while pending:
+                    yield self._relax(*pending.pop())
+                continue
+            core = yield from self._minimise(oracle.core())
+            if not core:
+                search.reporter.prove_infeasible()
+                return
+            weight = min(goals[goal] for goal in core)
+            for goal in core:
+                goals[goal] -= weight
+                if not goals[goal]:
+                    del goals[goal]
+            pending.append((core, weight))
+            self._bound += weight
+            self._cores += 1
+            search.prove(self._bound)
+
+    def _minimise(self, core: list[int]) -> Generator[int, None, list[int]]:
+        needed: list[int] = []
+        untested = sorted(core, key=self._goals.__getitem__, reverse=True)
+        deadline = self._work + _MINIMISING_WORK
+        while (
+            untested and 1 < len(needed) + len(untested) <= _MAX_MINIMISED and self._work < deadline
+        ):
+            goal = untested.pop()
+            if (yield from self._oracle.solve(needed + untested, _MINIMISING_CONFLICTS)) is False:
+                smaller = set(self._oracle.core())
+                needed = [other for other in needed if other in smaller]
+                untested = [other for other in untested if other in smaller]
+            else:
+                needed.append(goal)
+        return needed + untested
+
+    def _relax(self, core: list[int], weight: int) -> int:
+        """One goal of the core is paid for; a second false one must cost again."""
+        work = self._oracle.add([[-goal for goal in core]])
+        for goal in core:
+            if goal in self._counters:
+                counter, allowed = self._counters[goal]
+                work += self._demand(counter, allowed + 1, weight)
+        if len(core) > 1:
+            counter = ITotalizer([-goal for goal in core], ubound=1, top_id=self._oracle.variables)
+            self._oracle.variables = counter.top_id
+            work += self._oracle.add(counter.cnf.clauses) + self._demand(counter, 1, weight)
+        return 2 * work
+
+    def _demand(self, counter: ITotalizer, allowed: int, weight: int) -> int:
+        if allowed >= len(counter.lits):
+            return 0
+        work = 0
+        if allowed > counter.ubound:
+            counter.increase(ubound=allowed, top_id=self._oracle.variables)
+            self._oracle.variables = max(self._oracle.variables, counter.top_id)
+            work = self._oracle.add(
+                counter.cnf.clauses[len(counter.cnf.clauses) - counter.nof_new :]
+            )
+        goal = -counter.rhs[allowed]
+        self._counters[goal] = (counter, allowed)
+        self._goals[goal] = self._goals.get(goal, 0) + weight
+        return work

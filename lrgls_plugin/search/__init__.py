@@ -1,1 +1,0 @@
-"""What every technique runs under: the controller, the clock and the sharing of work."""

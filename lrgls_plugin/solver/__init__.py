@@ -1,0 +1,1 @@
+"""The portfolio that combines the engines, and the threads and executors it runs on."""

@@ -1,0 +1,202 @@
+"""Combine the engines' techniques, by the structure of the model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lrgls_plugin import startup
+from lrgls_plugin.costs import Exact
+from lrgls_plugin.engines.tables.start import simplify_and_search
+from lrgls_plugin.engines.wide import techniques as wide
+from lrgls_plugin.engines.wide.search import WideSearch
+from lrgls_plugin.expressions.guessing import is_opaque
+from lrgls_plugin.model.vcsp import UNSET, Vcsp
+from lrgls_plugin.runtime.context import Context
+from lrgls_plugin.runtime.reporter import Reporter
+from lrgls_plugin.runtime.schedule import Technique
+from lrgls_plugin.sat import techniques as sat
+from lrgls_plugin.sat.search import FormulaSearch
+from lrgls_plugin.solver.surrogate import surrogate_steps
+from lrgls_plugin.transform.binary import to_binary
+from lrgls_plugin.transform.encoding import Encoding
+from lrgls_plugin.transform.factors import Factors, Scale, factors_of
+from lrgls_plugin.transform.formula import formula_of, is_clausal
+from lrgls_plugin.transform.one_hot import may_be_network, one_hot_form
+from lrgls_plugin.transform.rewriting import rewrite_functions
+from lrgls_plugin.transform.tabulation import as_tables, work_to_tabulate
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
+
+# Shares of the work. A pair holds before and after the first feasible assignment.
+_TABLES, _LATE_TABLES, _GUESSES = 3, 8, 12
+_BESIDE_TABLES = {"repair": 1, "backtracking": 0.3}
+_ENCODED_TABLES, _ENCODED_WIDE = (0.5, 0), (1, 0.5)
+_ONE_HOT, _ONE_HOT_NEAR_ITS_BOUND = 2, 8
+
+_EASY = 20 * MILLISECOND  # work after which an easy model is solved, and costly set-ups may begin
+_SMALL_FORMULA = 2000  # literals; cores often settle it before Numba could even load
+_CORES_FIRST = 5 * MILLISECOND
+
+
+def portfolio(context: Context) -> Steps:
+    controller, vcsp = context.controller, context.vcsp
+    if len(vcsp.sizes) == 0:
+        context.reporter("evaluation").prove_nothing_better()
+        return iter(())
+    if controller.options.method == "auto" and is_clausal(vcsp):
+        return _on_formula(context)
+    read = not controller.proofs.refuted
+    rewritten = context.shared.get(
+        "rewritten", lambda: rewrite_functions(vcsp, controller.clock, read)
+    )
+    if controller.options.method == "paper":
+        return _as_published(context, rewritten)
+    return _on_model(context, rewritten, guess=True)
+
+
+def _on_model(context: Context, vcsp: Vcsp, guess: bool = False) -> Steps:
+    tabulating = work_to_tabulate(vcsp) if context.allows("tables") else None
+    if tabulating == 0:
+        techniques = _on_tables(context, vcsp)
+    else:
+        techniques = _on_wide(context, vcsp)
+        if guess and any(map(is_opaque, vcsp.wide)):
+            guesses = surrogate_steps(context, vcsp, _on_model)
+            techniques.append(Technique("guesses", guesses, _GUESSES))
+        # Tables search far faster: make them once the search has run for half as long as it takes.
+        if tabulating is not None:
+            tables = _tabulated(context, vcsp)
+            techniques.append(Technique("tables", tables, _LATE_TABLES, tabulating // 2))
+    return context.share_work(techniques, lambda: context.controller.version)
+
+
+def _on_tables(context: Context, vcsp: Vcsp) -> list[Technique]:
+    late, feasibility = _EASY + 100 * vcsp.size, _encoded(context, vcsp, soft=False)
+    useful = {
+        "repair": any(len(constraint.scope) > 3 for constraint in vcsp.wide),  # swaps may pay
+        "backtracking": not _factors(context, vcsp)[1].exact,  # rounded tables prove too little
+    }
+    return [
+        Technique("tables", _tabulated(context, vcsp), _TABLES),
+        Technique("encoding", feasibility, _by_feasibility(context, *_ENCODED_TABLES), late),
+        *(
+            replace(technique, share=_BESIDE_TABLES[technique.name], start=late)
+            for technique in wide.techniques(_wide_search(context, vcsp))
+            if useful[technique.name]
+        ),
+    ]
+
+
+def _on_wide(context: Context, vcsp: Vcsp) -> list[Technique]:
+    share, start = _by_feasibility(context, *_ENCODED_WIDE), _EASY + wide.first_dive(vcsp)
+    return [
+        *wide.techniques(_wide_search(context, vcsp)),
+        Technique("encoding", _encoded(context, vcsp, soft=True), share, start),
+    ]
+
+
+def _on_formula(context: Context) -> Steps:
+    formula = context.shared.get("formula", lambda: formula_of(context.vcsp))
+    search = FormulaSearch(context, formula, context.reporter("the search on clauses"))
+    if formula.contradictory:
+        search.reporter.prove_infeasible()
+        return
+    search.prove(0)
+    cores, oracle = sat.techniques(search, alone=False)
+    if len(formula.literals) <= _SMALL_FORMULA and context.allows(cores.name):
+        while context.work < _CORES_FIRST and (work := next(cores.steps, None)) is not None:
+            yield work + 50 * MICROSECOND
+    search.catch_up()
+    if search.solved:
+        return
+    with startup.loading:
+        from lrgls_plugin.engines.clauses import techniques as clauses
+    techniques = clauses.techniques(search)
+    if may_be_network(formula):
+        techniques.append(_one_hot_tables(search))
+    techniques += [cores, oracle] if context.worker == 0 else [oracle]  # all would find the same
+    for work in context.share_work(techniques, lambda: (search.price, context.controller.cost)):
+        yield work
+        search.catch_up()
+        if search.solved:
+            return
+
+
+def _one_hot_tables(search: FormulaSearch) -> Technique:
+    context, formula = search.context, search.formula
+
+    def steps() -> Steps:
+        if form := (yield from one_hot_form(formula)):
+            reporter = context.reporter("one-hot tables").through(formula.lift, formula.complete)
+            bound = _table_bound(form.factors, Scale(formula.offset, formula.unit, True))
+            reporter = reporter.through(form.lift, form.project, bound)
+            # Exact regions gain little on groups this small, and take the longest to compile.
+            yield from simplify_and_search(context, form.factors, reporter, exact_regions=False)
+
+    def share() -> float:
+        """More when its bound, which the flips know nothing of, is nearly met."""
+        gap = (context.controller.cost or 0) - context.controller.bound
+        near = search.feasible and gap <= 2 * formula.unit * int(formula.weights[0])
+        return _ONE_HOT_NEAR_ITS_BOUND if near else _ONE_HOT
+
+    return Technique("tables", steps(), share, search.first_descent)
+
+
+def _encoded(context: Context, vcsp: Vcsp, soft: bool) -> Steps:
+    """Feasibility and, if `soft`, better assignments and bounds, from the SAT oracle."""
+    encoding = Encoding(vcsp, soft)
+    if (formula := (yield from encoding.build())) is None:
+        return
+    reporter = context.reporter("the encoding").through(encoding.lift)
+    if formula.contradictory:
+        reporter.prove_infeasible()
+        return
+    search = FormulaSearch(context, formula, reporter)
+    for work in context.share_work(sat.techniques(search, alone=True), lambda: search.price):
+        yield work
+        if search.solved:
+            return
+
+
+def _tabulated(context: Context, vcsp: Vcsp) -> Steps:
+    factors, scale = _factors(context, vcsp)
+    yield from simplify_and_search(context, factors, _table_reporter(context, factors, scale))
+
+
+def _as_published(context: Context, vcsp: Vcsp) -> Steps:
+    with startup.loading:
+        from lrgls_plugin.engines.tables.paper import paper_steps
+
+    def build() -> tuple[Factors, Scale]:
+        binary = not vcsp.wide and all(block.scopes.shape[1] <= 2 for block in vcsp.tables)
+        return factors_of(vcsp if binary else to_binary(vcsp, context.proceed).finish())
+
+    factors, scale = context.shared.get("factors", build)
+    count = len(vcsp.sizes)
+
+    def with_hidden(x: np.ndarray) -> np.ndarray:
+        return np.concatenate((x, np.full(len(factors.sizes) - count, UNSET, x.dtype)))
+
+    reporter = _table_reporter(context, factors, scale).through(lambda x: x[:count], with_hidden)
+    return paper_steps(context, factors, reporter)
+
+
+def _wide_search(context: Context, vcsp: Vcsp) -> WideSearch:
+    return WideSearch(context, vcsp, context.reporter("backtracking"))
+
+
+def _factors(context: Context, vcsp: Vcsp) -> tuple[Factors, Scale]:
+    return context.shared.get("factors", lambda: factors_of(as_tables(vcsp, context.proceed)))
+
+
+def _table_reporter(context: Context, factors: Factors, scale: Scale) -> Reporter:
+    reporter = context.reporter("the search on tables")
+    return reporter.through(model_bound=_table_bound(factors, scale))
+
+
+def _table_bound(factors: Factors, scale: Scale) -> Callable[[int], Exact | None]:
+    return lambda cost: None if cost >= factors.top else scale.true_bound(cost)
+
+
+def _by_feasibility(context: Context, before: float, after: float) -> Callable[[], float]:
+    return lambda: before if context.controller.cost is None else after

@@ -1,0 +1,103 @@
+"""Run the search on an executor, in rounds that each start from the best assignment so far."""
+
+import itertools
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.clock import Clock
+from lrgls_plugin.costs import Exact
+from lrgls_plugin.errors import ConstraintError, ModelError, ProofWarning
+from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.options import Options
+from lrgls_plugin.runtime.controller import Controller, log
+from lrgls_plugin.transform.rewriting import rewrite_functions
+
+_FIRST_ROUND = 0.5  # seconds; later ones last as long as all before them
+_LONGEST_ROUND = 60.0
+_GRACE = 0.5  # seconds after the limit in which the last rounds may still report
+_MAX_FAILURES = 3  # in a row
+
+
+Search = Callable[[Vcsp, Options, Clock, np.ndarray], Controller]
+
+
+class Outcome(NamedTuple):
+    x: np.ndarray
+    bound: Exact | None  # None if the model is infeasible
+
+
+def search_round(search: Search, vcsp: Vcsp, options: Options, start: np.ndarray) -> Outcome:
+    controller = search(vcsp, options, Clock(options.time_limit), start)
+    assert controller.incumbent
+    return Outcome(controller.incumbent.x, None if controller.infeasible else controller.bound)
+
+
+def search_in_rounds(
+    controller: Controller, executor: Executor, start: np.ndarray, search: Search
+) -> None:
+    """Keeps `workers` rounds in flight. With no time limit, ends once that many bring nothing."""
+    clock, options = controller.clock, controller.options
+    vcsp, seeds = _portable(controller), itertools.count(options.seed)
+    plain = replace(
+        options, executor=None, on_improvement=None, initial=None, progress=False, workers=1
+    )
+    running: set[Future[Outcome]] = set()
+    reports = fruitless = failures = 0
+
+    def submit() -> Future[Outcome]:
+        length = min(max(_FIRST_ROUND, clock.elapsed()), _LONGEST_ROUND, 0.95 * clock.remaining())
+        limit = None if clock.limit is None else max(length, 0.05)
+        remote = replace(plain, time_limit=limit, seed=next(seeds))
+        best = controller.incumbent
+        return executor.submit(search_round, search, vcsp, remote, best.x if best else start)
+
+    try:
+        while failures < _MAX_FAILURES:
+            if not clock.stopped() and fruitless < options.workers:
+                running |= {submit() for _ in range(options.workers - len(running))}
+            # A worker may have to compile first, which no time limit counts.
+            late = clock.remaining() < -_GRACE and reports > 0
+            if not running or late or clock.reason not in (None, "time_limit"):
+                return
+            done, running = wait(running, 0.05, FIRST_COMPLETED)
+            for future in done:
+                try:
+                    improved = _accept(controller, future.result())
+                except (ConstraintError, ModelError, ProofWarning):
+                    raise
+                except Exception as error:
+                    if reports == 0 and controller.incumbent is None:
+                        raise
+                    log.warning("lrgls: a round was lost: %r", error)
+                    failures += 1
+                else:
+                    reports, failures = reports + 1, 0
+                    fruitless = 0 if improved or clock.limit is not None else fruitless + 1
+        clock.stop("executor")
+    except BrokenExecutor:
+        if controller.incumbent is None:
+            raise
+        clock.stop("executor")
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _accept(controller: Controller, outcome: Outcome) -> bool:
+    improved = controller.offer(outcome.x)
+    controller.prove("the executor", outcome.bound)
+    return improved
+
+
+def _portable(controller: Controller) -> Vcsp:
+    """Functions travel as tables where they can: a process pool cannot send a lambda."""
+    vcsp = controller.vcsp
+    if any(isinstance(constraint, Function) for constraint in vcsp.wide):
+        vcsp = rewrite_functions(vcsp, controller.clock, read=not controller.proofs.refuted)
+    wide = [replace(c, seen=None) if isinstance(c, Function) else c for c in vcsp.wide]
+    return replace(vcsp, wide=wide, seen=None)

@@ -1,0 +1,1 @@
+"""From a model to an equivalent one in another form."""

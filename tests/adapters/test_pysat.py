@@ -1,0 +1,137 @@
+import copy
+import threading
+from fractions import Fraction
+
+import pytest
+from pysat.examples.genhard import PHP
+from pysat.examples.rc2 import RC2
+from pysat.formula import CNF, WCNF, CNFPlus
+from random_formulas import WEIGHTS, all_costs, host_cost, random_formula
+
+from lrgls_adapters.pysat import LRGLS
+from lrgls_plugin import ModelError
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_agrees_with_brute_force(seed):
+    formula = random_formula(seed)
+    before, costs = copy.deepcopy(vars(formula)), all_costs(formula)
+    with LRGLS(formula, seed=seed) as solver:
+        model = solver.compute()
+    assert vars(formula) == before
+    assert solver.result.status == ("optimal" if costs else "infeasible")
+    if costs:
+        assert list(map(abs, model)) == list(range(1, formula.nv + 1))
+        assert solver.cost == host_cost(formula, model) == costs[0]
+        assert sum(formula.wght[index] for index in solver.falsified()) == solver.cost
+    else:
+        assert (model, solver.cost) == (None, None)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_agrees_with_rc2(seed):
+    formula = random_formula(seed, 30, (1, 2, 2, 3, 3), sums=False, weight=WEIGHTS[seed % 2])
+    with LRGLS(formula, time_limit=30) as ours, RC2(formula.copy()) as theirs:
+        feasible = theirs.compute() is not None
+        assert ours.solve() == feasible
+        assert ours.cost == (theirs.cost if feasible else None)
+        assert ours.found_optimum() == feasible
+
+
+def small():
+    formula = WCNF()
+    formula.append([-1, -2])
+    formula.extend([[1], [2], [3]], weights=[3, 2, 1])
+    return formula
+
+
+def test_edge_formulas():
+    assert LRGLS(WCNF()).compute() == []
+    assert LRGLS(CNF(from_clauses=[[]])).compute() is None
+    assert LRGLS(CNF(from_clauses=[[-5], [2, 2], [3, -3]])).compute()[1::3] == [2, -5]
+    counting = CNFPlus()
+    counting.extend([[1, 2], [2, 3], [1, 3]])
+    counting.append([[1, 2, 3], 1], is_atmost=True)
+    assert LRGLS(counting).compute() is None
+
+
+def test_float_weights_sum_exactly():
+    formula = WCNF()
+    formula.extend([[1], [2], [-1], [-2]], weights=[0.1, 0.2, 5.0, 5.0])
+    solver = LRGLS(formula)
+    assert (solver.compute(), solver.cost) == ([-1, -2], 0.3)
+
+
+def test_clauses_added_between_calls():
+    solver = LRGLS(small(), solver="g4", adapt=True, exhaust=True, minz=True, trim=0, verbose=0)
+    assert (solver.compute(), solver.cost, solver.falsified()) == ([1, -2, 3], 2, [1])
+    solver.add_clause([-1, 4])
+    solver.add_clause([-4], weight=Fraction(5, 2))
+    solver.add_clause([[2, 3], 1])
+    assert (solver.compute(), solver.cost, solver.falsified()) == ([-1, 2, -3, -4], 4, [0, 2])
+    assert solver.result.violations[0][:2] == ("soft clause 0", (1,))
+
+
+def test_assumptions_last_for_one_call():
+    solver = LRGLS(small())
+    assert (solver.compute(assumptions=[2]), solver.cost) == ([-1, 2, 3], 3)
+    assert not solver.solve([1, 2])
+    assert solver.solve() and (solver.get_model(), solver.cost) == ([1, -2, 3], 2)
+
+
+def test_a_group_costs_its_weight_once():
+    solver = LRGLS(small())
+    solver.add_group([[-1], [-3], [2, 3]], weight=1.5, name="wishes")
+    assert (solver.compute(), solver.cost) == ([1, -2, 3], 3.5)
+    solver.add_group([[-1], [-3]], weight=1)
+    assert (solver.compute(), solver.cost) == ([-1, 2, -3], 4)
+
+
+def test_a_starting_model_is_kept_if_there_is_no_time():
+    assert LRGLS(small(), initial=[-1, 2, 3], time_limit=0).compute() == [-1, 2, 3]
+
+
+@pytest.mark.parametrize("block", [0, 1, -1])
+def test_enumeration_gives_what_rc2_gives(block):
+    formula = small()
+    formula.append([-3, 2], weight=5)
+    ours, theirs = LRGLS(formula), RC2(formula.copy())
+    costs = [ours.cost for _ in ours.enumerate(block)]
+    assert costs == [theirs.cost for _ in theirs.enumerate(block)]
+
+
+def test_interrupt_from_another_thread():
+    solver = LRGLS(PHP(14), time_limit=60, expect_interrupt=True)
+    threading.Timer(0.5, solver.interrupt).start()
+    assert solver.compute(expect_interrupt=True) is None
+    assert (solver.result.status, solver.result.stopped_by) == ("unknown", "interrupt")
+    solver.clear_interrupt()
+    solver.add_clause([])
+    assert not solver.solve() and solver.result.status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda f: f.append([1, 0]), r"hard clause 1 \[1, 0\] has the literal 0"),
+        (lambda f: f.soft[2].append("x"), "soft clause 2 .* must hold integer literals"),
+        (lambda f: f.hard.append([2**40]), "hard clause 1 .* variables go from 1 to"),
+        (lambda f: f.wght.__setitem__(1, float("nan")), r"weight of soft clause 1 \[2\]"),
+        (lambda f: f.wght.__setitem__(1, float("inf")), r"weight of soft clause 1 \[2\]"),
+        (lambda f: f.wght.__setitem__(1, "2"), r"weight of soft clause 1 \[2\]"),
+        (lambda f: f.wght.pop(), "3 soft clauses but 2 weights"),
+    ],
+)
+def test_bad_formulas_name_the_clause(spoil, message):
+    formula = small()
+    spoil(formula)
+    with pytest.raises(ModelError, match=message):
+        LRGLS(formula)
+
+
+def test_a_refused_clause_changes_nothing():
+    solver = LRGLS(small())
+    for clause, weight in (([9, 0], 1), ([9], "heavy"), ([[9, 8], 1, [1]], None)):
+        with pytest.raises(ModelError):
+            solver.add_clause(clause, weight)
+    assert solver.compute() == [1, -2, 3]
