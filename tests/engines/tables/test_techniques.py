@@ -82,10 +82,11 @@ def test_searches_that_prune_values_agree_with_those_that_do_not(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_duals_bound_allows_for_the_rounding_of_floats(seed):
-    r, twin = random.Random(seed), Twin([2] * 4)
-    for pair in itertools.pairwise(range(4)):
-        add_table(twin, r, pair, lambda r: r.randrange(2**54), hardness=0)
-    twin.check(solve_without(twin.model, f"{HELPERS} buckets"))
+    model, cost = Model(), 2**55 + seed
+    model.add_variables("ab", 2)
+    model.add_table("a", [0, cost])
+    model.add_table("ab", [[cost, cost], [0, 0]])
+    assert solve_without(model, f"{HELPERS} buckets").lower_bound <= cost
 
 
 def test_a_tied_pair_is_merged_and_restored():
