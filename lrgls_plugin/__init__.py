@@ -3,7 +3,7 @@
 from lrgls_plugin.api import read, solve, write_wcsp
 from lrgls_plugin.errors import ConstraintError, FormatError, FormatWarning, ModelError
 from lrgls_plugin.modelling import BinaryModel, Evaluation, Model
-from lrgls_plugin.result import Progress, Result, Status, Violation
+from lrgls_plugin.result import Progress, PythonCall, Result, Status, Violation
 
 __all__ = [
     "BinaryModel",
@@ -14,6 +14,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Progress",
+    "PythonCall",
     "Result",
     "Status",
     "Violation",

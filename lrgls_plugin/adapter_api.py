@@ -28,6 +28,7 @@ from lrgls_plugin.model.wide import (
     Wide,
     linear,
     literal_sum,
+    times,
     value_keys,
 )
 from lrgls_plugin.options import Options, parse_options
@@ -66,6 +67,7 @@ __all__ = [
     "parse_options",
     "run",
     "several_best",
+    "times",
     "value_keys",
     "widest",
 ]

@@ -16,7 +16,7 @@ from lrgls_plugin.model.draft import Draft
 from lrgls_plugin.model.functions import Function, over_distinct
 from lrgls_plugin.model.values import ValueIndex, ValueIndices
 from lrgls_plugin.model.vcsp import UNSET
-from lrgls_plugin.model.wide import AllDifferent, SparseTable, linear, value_keys
+from lrgls_plugin.model.wide import AllDifferent, SparseTable, linear, times, value_keys
 from lrgls_plugin.result import Violation
 from lrgls_plugin.transform.binary import to_binary
 
@@ -143,9 +143,9 @@ class Model:
         terms = []
         for variable, coefficient in zip(variables, coefficients.values(), strict=True):
             factor = exact(coefficient, what)
-            terms.append(
-                (variable, [factor * exact(v, what) for v in self._draft.domains[variable]])
-            )
+            domain = self._draft.domains[variable]
+            values = domain if isinstance(domain, range) else [exact(v, what) for v in domain]
+            terms.append((variable, times(values, factor)))
         low = None if lower in (None, -math.inf) else exact(lower, what)
         high = None if upper in (None, math.inf) else exact(upper, what)
         self._draft.wide.append(linear(label, self._draft.weight(weight, label), terms, low, high))

@@ -11,6 +11,11 @@ import numpy as np
 from lrgls_plugin.costs import Number
 
 
+def printable(text: str) -> str:
+    """Names come from users and files: control codes must not reach the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 class Status(StrEnum):
     OPTIMAL = "optimal"  # proved
     FEASIBLE = "feasible"
@@ -27,6 +32,19 @@ class Violation(NamedTuple):
     @property
     def hard(self) -> bool:
         return self.cost is None
+
+
+class PythonCall(NamedTuple):
+    """A constraint whose function the search had to call in Python, and what stood in the way."""
+
+    name: str
+    reason: str
+    file: str | None
+    line: int | None
+
+    def __str__(self) -> str:
+        place = f" ({self.file}:{self.line})" if self.file else ""
+        return f"{self.name} is called in Python, because {self.reason}{place}"
 
 
 class Progress(NamedTuple):
@@ -54,6 +72,7 @@ class Result:
     seconds: float
     stopped_by: str | None  # None while the search runs
     history: list[Progress] = field(repr=False)
+    python_calls: list[PythonCall] = field(default_factory=list, repr=False)
     _indices: np.ndarray = field(repr=False)
     # Built on first use: on a large model, either takes longer than a slice of search.
     _assignment: Callable[[], dict[Hashable, Any]] = field(repr=False)

@@ -1,7 +1,10 @@
 """Time this process has spent getting kernels ready, which time limits partly forgive."""
 
+import gc
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class Stopwatch:
@@ -37,3 +40,15 @@ class Stopwatch:
 
 compiling = Stopwatch()
 loading = Stopwatch()  # importing Numba and reading its cache; includes `compiling`
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """While a graph is built, the garbage collector would spend as long again finding nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

@@ -22,11 +22,12 @@ from lrgls_plugin.adapter_api import (
     Wide,
     linear,
     over_distinct,
+    times,
     value_keys,
 )
 
 _RELATIONS = {"Max": operator.le, "Min": operator.ge, "Exact": operator.eq}
-_EXACT = (int, bool, Fraction)
+_EXACT = (int, bool, Fraction, np.int64)
 _SCALARS = (int, float, bool, str, bytes, type(None))
 
 
@@ -142,15 +143,13 @@ def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
     multipliers = None if is_product else constraint._multipliers
     factors = list(multipliers)[: len(scope)] if multipliers else [1] * len(scope)
     unused, scope = scope[len(factors) :], scope[: len(factors)]
-    terms = [
-        (v, [value * factor for value in site.domains[v]])
-        for v, factor in zip(scope, factors, strict=True)
-    ]
+    terms = [(v, times(site.domains[v], f)) for v, f in zip(scope, factors, strict=True)]
     targets = [(v, site.domains[v]) for v in target]
     limit = 0 if bound is None else bound
-    types = {type(entry) for _, term in terms + targets for entry in term}
-    if not is_product and types <= {*_EXACT} and (type(limit) in _EXACT or _is_finite_float(limit)):
-        terms += [(v, [-value for value in domain]) for v, domain in targets]
+    if not is_product and _are_exact(terms + targets, limit):
+        terms = [(v, _as_python(term)) for v, term in terms]
+        terms += [(v, times(_as_python(domain), -1)) for v, domain in targets]
+        limit = limit.item() if isinstance(limit, np.generic) else limit
         terms += [(v, [0] * len(site.domains[v])) for v in unused]
         exact = Fraction(limit)
         lower, upper = None if side == "Max" else exact, None if side == "Min" else exact
@@ -162,15 +161,25 @@ def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
     )
 
 
-def _is_finite_float(number: Any) -> bool:
-    return type(number) is float and math.isfinite(number)
+def _are_exact(terms: Any, limit: Any) -> bool:
+    listed = [term for _, term in terms if not isinstance(term, range)]
+    types = set(map(type, itertools.chain(*listed)))
+    if np.int64 in types and sum(max(abs(float(k)) for k in term) for _, term in terms) > 2**62:
+        return False  # NumPy's sum could wrap around
+    is_finite = isinstance(limit, float) and math.isfinite(limit)
+    return types <= {*_EXACT} and (type(limit) in _EXACT or is_finite)
+
+
+def _as_python(term: Sequence[Any]) -> Sequence[Any]:
+    return term if isinstance(term, range) else [int(k) if type(k) is np.int64 else k for k in term]
 
 
 def _estimate(is_product: bool, terms: Any, targets: Any, side: str, limit: Any) -> Estimate | None:
     """None where floats cannot stand in for the numbers."""
     entries = [limit, *(entry for _, term in terms + targets for entry in term)]
     if not all(
-        isinstance(e, int | float | Fraction) and (e == 0 or 1e-30 < abs(float(e)) < 1e30)
+        isinstance(e, int | float | Fraction | np.int64)
+        and (e == 0 or 1e-30 < abs(float(e)) < 1e30)
         for e in entries
     ):
         return None

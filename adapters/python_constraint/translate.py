@@ -1,10 +1,12 @@
 """From python-constraint's variables and constraints to a model."""
 
 import copy
+import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import constraint as host
+import numpy as np
 from constraint import Constraint, Domain, FunctionConstraint
 
 from lrgls_plugin.adapter_api import Draft, Vcsp, Wide
@@ -30,7 +32,11 @@ def translate(
 
 def _value_key(value: Any) -> Hashable:
     """Equal only for values that no function could tell apart; they need not be hashable."""
-    return (type(value), repr(value)) if type(value) in _PLAIN else id(value)
+    return (
+        (type(value), repr(value))
+        if isinstance(value, np.generic) or type(value) in _PLAIN
+        else id(value)
+    )
 
 
 def contents(problem: Any) -> tuple[dict[Hashable, list[Any]], list[Posted]]:
@@ -38,7 +44,7 @@ def contents(problem: Any) -> tuple[dict[Hashable, list[Any]], list[Posted]]:
     if not hasattr(problem, "_variables"):
         raise TypeError(f"expected a python-constraint Problem, not a {type(problem).__name__}")
     # A backtracking solver leaves some values hidden.
-    domains = {name: [*domain, *domain._hidden] for name, domain in problem._variables.items()}
+    domains = {name: [*d, *d._hidden] if d._hidden else d for name, d in problem._variables.items()}
     texts = getattr(problem, "_str_constraints", [])
     posted = _without_parsed_copies(problem._constraints, texts, problem._variables)
     return domains, posted + [(text, None) for text in texts]
@@ -89,6 +95,7 @@ class _HostCall:
         self, constraint: Any, scope: list[Hashable], domains: dict[Hashable, Any]
     ) -> None:
         self._constraint, self._scope, self._domains = constraint, scope, domains
+        self.__wrapped_constraint__ = constraint
 
     def __call__(self, *values: Any) -> Any:
         assignments = dict(zip(self._scope, values, strict=True))
@@ -102,12 +109,15 @@ class _Translator:
         self._positions = {name: position for position, name in enumerate(domains)}
         self._host_domains: dict[Hashable, Any] = {}
         # Equal domains become one object, so that a function is tabulated once for all of them.
-        shared: dict[Hashable, tuple[Any, ...]] = {}
+        shared: dict[Hashable, Sequence[Any]] = {}
+        previous: Sequence[Any] = ()
+        values: Sequence[Any] = ()
         for name, domain in domains.items():
-            key = _domain_key(domain)
-            self.draft.add_variables(
-                [name], shared.get(key) or shared.setdefault(key, tuple(domain))
-            )
+            if not _are_the_same_objects(domain, previous):
+                values = _as_range(domain) or tuple(domain)
+                key = values if isinstance(values, range) else _domain_key(values)
+                values, previous = shared.setdefault(key, values), domain
+            self.draft.add_variables([name], values)
 
     def add(self, constraint: Any, scope: Any) -> None:
         name, weight, graded = None, self._hard_weight, isinstance(constraint, Cost)
@@ -156,3 +166,16 @@ def _domain_key(domain: Sequence[Any]) -> Hashable:
     if set(map(type, domain)) <= {int, str}:  # the quick way, where equal means the same
         return True, *domain
     return False, *map(_value_key, domain)
+
+
+def _are_the_same_objects(a: Sequence[Any], b: Sequence[Any]) -> bool:
+    return len(a) == len(b) and all(map(operator.is_, a, b))
+
+
+def _as_range(domain: Sequence[Any]) -> range | None:
+    """The host lists every value of a range; we need not."""
+    if len(domain) < 2 or set(map(type, domain)) != {int} or domain[0] == domain[1]:
+        return None
+    step = domain[1] - domain[0]
+    guess = range(domain[0], domain[0] + step * len(domain), step)
+    return guess if all(map(operator.eq, domain, guess)) else None

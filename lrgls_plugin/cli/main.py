@@ -11,11 +11,11 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from lrgls_plugin.cli import commands
-from lrgls_plugin.cli.summary import printable
 from lrgls_plugin.cli.warmup import warmup
 from lrgls_plugin.errors import FormatWarning
 from lrgls_plugin.formats.detect import PARSERS
 from lrgls_plugin.options import METHODS
+from lrgls_plugin.result import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from lrgls_plugin.cli.summary import printable
 from lrgls_plugin.errors import missing_extra
-from lrgls_plugin.result import Progress, Result
+from lrgls_plugin.result import Progress, Result, printable
 
 
 def plotter(path: str) -> Callable[[Result, str], None]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.result import Result, Status
+from lrgls_plugin.result import Result, Status, printable
 
 _SHOWN = 10  # violations
 _WIDTH = 100
@@ -13,11 +13,6 @@ _MEANINGS = {
     Status.INFEASIBLE: "proved: the hard constraints cannot all hold",
     Status.UNKNOWN: "no feasible assignment was found",
 }
-
-
-def printable(text: str) -> str:
-    """Names come from files: control codes must not reach the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def print_summary(result: Result, vcsp: Vcsp) -> None:

@@ -22,6 +22,7 @@ def warmup(args: Namespace) -> int:
     model = _tables(random, 10)
     model.add_linear(dict.fromkeys(model.variables, 1), upper=30)
     solve(model, time_limit=_SECONDS)
+    solve(_tour(random), time_limit=_SECONDS)
     print(f"kernels are ready ({compiling.seconds:.0f} s of compilation)")
     return 0
 
@@ -39,4 +40,12 @@ def _clauses(random: np.random.Generator) -> Model:
     model.add_variables(range(100), 2)
     for _ in range(900):
         model.add_clause({int(v): int(random.integers(2)) for v in random.choice(100, 3)}, weight=1)
+    return model
+
+
+def _tour(random: np.random.Generator) -> Model:
+    model, distance = Model(), random.integers(100, size=(30, 30)).tolist()
+    model.add_variables(range(30), 30)
+    model.add_all_different(range(30))
+    model.add_cost_function(range(30), lambda *t: sum(distance[t[k - 1]][t[k]] for k in range(30)))
     return model

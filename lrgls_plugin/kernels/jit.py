@@ -20,7 +20,7 @@ from lrgls_plugin.kernels import numba_hooks
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORTS = re.compile(r"^from lrgls_plugin\.([\w.]+) import", re.MULTILINE)
-_COMPILED = re.compile(r"^@(kernel|inline|helper|intrinsic)|NamedTuple\):", re.MULTILINE)
+_COMPILED = re.compile(r"^@(kernel|inline|helper|intrinsic)|(NamedTuple|IntEnum)\):", re.MULTILINE)
 # Kernels never allocate, so they can do without reference counts on every array they pass.
 _FLAGS = {"nogil": True, "error_model": "numpy"} | numba_hooks.known_options(
     _nrt=False, no_cfunc_wrapper=True

@@ -32,20 +32,6 @@ class Estimate(NamedTuple):
     upper: float
 
 
-AT_LEAST, EQUAL, DIFFERENT = range(3)
-
-
-class Cases(NamedTuple):
-    """A predicate on integers that holds exactly if all tests of some case do.
-
-    A row of `tests` has how a sum compares with 0, whether the row ends its case, the sum's
-    constant, and its coefficient for each variable and each parameter.
-    """
-
-    tests: np.ndarray
-    parameters: tuple[int, ...]
-
-
 @dataclass(eq=False)
 class Observations:
     """What the calls of one solve have shown."""
@@ -70,7 +56,7 @@ class Function(Wide):
     domains: tuple[Sequence[Any], ...]
     weight: Exact | None = None
     graded: bool = False
-    formula: Estimate | Cases | None = None  # what kernels evaluate in its place
+    estimate: Estimate | None = None  # what kernels evaluate in its place
     seen: Observations | None = field(default=None, repr=False)
 
     @property
@@ -90,7 +76,7 @@ class Function(Wide):
             if not self.graded:
                 return 0 if answer else self.weight
         except Exception as error:
-            self._excuse(error, values)
+            self.excuse(error, values)
             return None
         if isinstance(answer, float) and answer == math.inf:
             return None
@@ -117,10 +103,10 @@ class Function(Wide):
         costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
         return costs.map(lambda flat: flat.reshape(shape))
 
-    def copy(self, formula: Estimate | Cases | None, seen: Observations | None) -> "Function":
-        """With these two fields replaced, several times faster than `dataclasses.replace`."""
+    def copy(self, seen: Observations | None) -> "Function":
+        """With another `seen`, several times faster than `dataclasses.replace`."""
         own = self.function, self.domains, self.weight, self.graded
-        return Function(self.scope, self.label, *own, formula, seen)
+        return Function(self.scope, self.label, *own, self.estimate, seen)
 
     def unwrapped(self) -> tuple[Any, tuple[int, ...]]:
         """The caller's function, and the position in the scope of each of its arguments."""
@@ -132,7 +118,7 @@ class Function(Wide):
         """Equal only for constraints that have the same table."""
         return _behaviour(self.function), tuple(map(id, self.domains)), self.weight, self.graded
 
-    def _excuse(self, error: Exception, values: Sequence[int]) -> None:
+    def excuse(self, error: Exception, values: Sequence[int]) -> None:
         seen, undefined = self.seen, isinstance(error, UNDEFINED)
         if seen and ((undefined and seen.failure) or seen.ruled_out(self, values)):
             return

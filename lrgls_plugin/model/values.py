@@ -1,7 +1,6 @@
 """Find values in domains, which may repeat a value or hold unhashable ones."""
 
 from collections.abc import Hashable, Sequence
-from random import Random
 from typing import Any
 
 import numpy as np
@@ -75,14 +74,3 @@ class ValueIndices(dict[int, ValueIndex]):
         if id(domain) not in self or self[id(domain)].domain is not domain:  # after a copy
             self[id(domain)] = ValueIndex(domain)
         return self[id(domain)]
-
-
-def skewed(random: Random, values: list[int], shape: tuple[int, ...]) -> list[int]:
-    """Random value indices with any counts and sums, which uniform draws rarely have."""
-    popularity = [random.expovariate(1) for _ in range(max(shape))]
-    drawn = random.choices(range(len(popularity)), popularity, k=len(shape))
-    if random.random() < 0.3:
-        drawn.sort(reverse=random.random() < 0.5)
-    kept = random.random() if random.random() < 0.3 else 0
-    triples = zip(values, drawn, shape, strict=True)
-    return [old if random.random() < kept else new % limit for old, new, limit in triples]

@@ -123,7 +123,7 @@ class Vcsp:
     def observed(self) -> "Vcsp":
         """A copy whose functions may be undefined here and there, and keep a record of it."""
         seen = Observations(self._ruled_out)
-        wide = [c.copy(c.formula, seen) if isinstance(c, Function) else c for c in self.wide]
+        wide = [c.copy(seen) if isinstance(c, Function) else c for c in self.wide]
         return replace(self, wide=wide, seen=seen)
 
     def _ruled_out(self, function: Function, values: Sequence[int]) -> bool:

@@ -95,7 +95,20 @@ class Linear(Condition):
     @property
     def magnitude(self) -> int:
         """No partial sum is further than this from zero."""
-        return sum(max(map(abs, term)) for term in self.terms)
+        return sum(max(map(abs, extremes(term))) for term in self.terms)
+
+
+def extremes(term: Sequence[Any]) -> tuple[Any, Any]:
+    """The least and the greatest, without running through a range."""
+    ends = (term[0], term[-1]) if isinstance(term, range) else term
+    return min(ends), max(ends)
+
+
+def times(values: Sequence[Any], factor: Any) -> Sequence[Any]:
+    """A range stays a range."""
+    if isinstance(values, range) and type(factor) is int and factor:
+        return range(values.start * factor, values.stop * factor, values.step * factor)
+    return [value * factor for value in values]
 
 
 def linear(
@@ -112,10 +125,17 @@ def linear(
             term = [a + b for a, b in zip(merged[variable], term, strict=True)]
         merged[variable] = term
     scale, scaled = 1, tuple(merged.values())
-    if set(map(type, itertools.chain(*scaled))) != {int}:
-        scale = math.lcm(*{entry.denominator for entry in itertools.chain(*scaled)})
-        scaled = tuple([int(entry * scale) for entry in term] for term in scaled)
-    least, greatest = sum(map(min, scaled)), sum(map(max, scaled))
+    distinct = {id(term): term for term in scaled}
+    listed = [term for term in distinct.values() if not isinstance(term, range)]
+    if not set(map(type, itertools.chain(*listed))) <= {int}:
+        scale = math.lcm(*{entry.denominator for entry in itertools.chain(*listed)})
+        scaled = tuple(
+            times(term, scale) if isinstance(term, range) else [int(k * scale) for k in term]
+            for term in scaled
+        )
+        distinct = {id(term): term for term in scaled}
+    ends = {key: extremes(term) for key, term in distinct.items()}
+    least, greatest = (sum([ends[id(term)][side] for term in scaled]) for side in (0, 1))
     low = least if lower is None else min(max(least, math.ceil(lower * scale)), greatest + 1)
     high = greatest if upper is None else max(min(greatest, math.floor(upper * scale)), least - 1)
     return Linear(tuple(merged), label, weight, scaled, low, high)
@@ -159,8 +179,13 @@ class AllEqual(Condition):
 
 def value_keys(domains: Sequence[Sequence[Any]]) -> tuple[Sequence[int], ...]:
     """Number the values of several domains so that equal ones get the same key."""
-    numbers: dict[Any, int] = {}
     distinct = {id(domain): domain for domain in domains}
+    if domains and all(isinstance(d, range) and d.step == 1 for d in distinct.values()):
+        first, end = min(d[0] for d in domains), max(d[-1] for d in domains) + 1
+        if any(len(domain) == end - first for domain in domains):  # so no key is left unused
+            shifted = {at: range(d[0] - first, d[-1] + 1 - first) for at, d in distinct.items()}
+            return tuple([shifted[id(domain)] for domain in domains])
+    numbers: dict[Any, int] = {}
     keys = {at: [numbers.setdefault(v, len(numbers)) for v in distinct[at]] for at in distinct}
     return tuple([keys[id(domain)] for domain in domains])
 

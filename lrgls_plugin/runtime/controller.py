@@ -17,7 +17,7 @@ from lrgls_plugin.errors import ProofWarning
 from lrgls_plugin.model.blocks import Price
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.options import Options
-from lrgls_plugin.result import Progress, Result, Status
+from lrgls_plugin.result import Progress, PythonCall, Result, Status
 from lrgls_plugin.runtime.proofs import Proofs
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, SECOND
 
@@ -50,6 +50,9 @@ class Controller:
         self._checked_at = self._improved_at = 0
         self._check_work = _check_work(vcsp)
         self._restarting = False
+        self.python_calls: list[PythonCall] = []
+        self.distrusted: set[tuple[str, int]] = set()  # readings that disagreed with functions
+        self.audit: Callable[[np.ndarray], None] = lambda x: None  # sees each new incumbent
         self._settle()
 
     @property
@@ -81,6 +84,7 @@ class Controller:
                 return False
             self.incumbent = Incumbent(x, price, self.version + 1, finder)
             self._improved_at = self.work
+            self.audit(x)
             self._check_proofs()
             self._settle()
             if not price.broken:
@@ -113,6 +117,15 @@ class Controller:
                 self._settle()
                 if bound is not None:
                     self._record()
+
+    def restart(self) -> None:
+        """Withdraw all proofs, and have the workers start again."""
+        with self._lock:
+            self.proofs.clear()
+            floor = self.vcsp.number(self.bound)
+            self.history = [row._replace(bound=floor) for row in self.history]
+            self._restarting = True
+            self.clock.stop(RESTART)
 
     def resume(self) -> bool:
         """Once all workers have ended: whether they must start again, as proofs were withdrawn."""
@@ -149,6 +162,7 @@ class Controller:
             seconds=now.seconds,
             stopped_by=self.clock.reason if final else None,
             history=list(self.history),
+            python_calls=list(self.python_calls),
             _indices=self.incumbent.x,
             _assignment=partial(self.vcsp.decode, self.incumbent.x),
             _violations=partial(self.vcsp.violations, self.incumbent.x),
@@ -175,11 +189,7 @@ class Controller:
         """All proofs fall with a false one, since they may rest on the same wrong reading."""
         if self.cost is None or not (sources := self.proofs.refute(self.cost)):
             return
-        self.proofs.clear()
-        floor = self.vcsp.number(self.bound)
-        self.history = [row._replace(bound=floor) for row in self.history]
-        self._restarting = True
-        self.clock.stop(RESTART)
+        self.restart()
         warnings.warn(
             f"an assignment of cost {self.vcsp.number(self.cost)} contradicts a proof by "
             f"{' and '.join(sources)}; the proof is withdrawn and the search goes on. "

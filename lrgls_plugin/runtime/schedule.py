@@ -16,6 +16,7 @@ class Technique:
     steps: Steps
     share: float | Callable[[], float] = 1.0  # a share of 0 pauses it
     start: int = 0  # work done by the others before its first step
+    is_steady: bool = False  # it shows progress only at the end of a run, so none is asked of it
     _turn: float = 0.0
     _last_progress: int = 0
 
@@ -74,7 +75,8 @@ def share_work(
             technique._last_progress = total
         # The longer nothing helps, the less the shares are trusted.
         stagnation = 1 - max(other._last_progress for other in active) / total
-        share = (share * emphasis(technique.name)) ** (1 - stagnation**4 / 2)
+        trust = 1 if technique.is_steady else 1 - stagnation**4 / 2
+        share = (share * emphasis(technique.name)) ** trust
         reward = _REWARD * technique._last_progress / total
         technique._turn = now + work / (share * (1 + reward))
         yield work

@@ -2,38 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.costs import Exact
+from lrgls_plugin.engines.graph import techniques as graph
+from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.engines.tables.start import simplify_and_search
 from lrgls_plugin.engines.wide import techniques as wide
 from lrgls_plugin.engines.wide.search import WideSearch
-from lrgls_plugin.expressions.guessing import is_opaque
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.sat import techniques as sat
 from lrgls_plugin.sat.search import FormulaSearch
-from lrgls_plugin.solver.surrogate import surrogate_steps
+from lrgls_plugin.solver.functions import audit, rewrite
 from lrgls_plugin.transform.binary import to_binary
 from lrgls_plugin.transform.encoding import Encoding
 from lrgls_plugin.transform.factors import Factors, Scale, factors_of
 from lrgls_plugin.transform.formula import formula_of, is_clausal
 from lrgls_plugin.transform.one_hot import may_be_network, one_hot_form
-from lrgls_plugin.transform.rewriting import rewrite_functions
+from lrgls_plugin.transform.rewriting import Rewritten
 from lrgls_plugin.transform.tabulation import as_tables, work_to_tabulate
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 # Shares of the work. A pair holds before and after the first feasible assignment.
-_TABLES, _LATE_TABLES, _GUESSES = 3, 8, 12
+_TABLES, _LATE_TABLES = 3, 8
 _BESIDE_TABLES = {"repair": 1, "backtracking": 0.3}
 _ENCODED_TABLES, _ENCODED_WIDE = (0.5, 0), (1, 0.5)
 _ONE_HOT, _ONE_HOT_NEAR_ITS_BOUND = 2, 8
 
 _EASY = 20 * MILLISECOND  # work after which an easy model is solved, and costly set-ups may begin
+_MAX_LISTED = 15_000_000  # `Vcsp.size`, past which only the graph can do without listing values
 _SMALL_FORMULA = 2000  # literals; cores often settle it before Numba could even load
 _CORES_FIRST = 5 * MILLISECOND
 
@@ -45,32 +48,45 @@ def portfolio(context: Context) -> Steps:
         return iter(())
     if controller.options.method == "auto" and is_clausal(vcsp):
         return _on_formula(context)
-    read = not controller.proofs.refuted
-    rewritten = context.shared.get(
-        "rewritten", lambda: rewrite_functions(vcsp, controller.clock, read)
-    )
+    rewritten = context.shared.get("rewritten", lambda: rewrite(controller))
     if controller.options.method == "paper":
-        return _as_published(context, rewritten)
-    return _on_model(context, rewritten, guess=True)
+        return _as_published(context, rewritten.vcsp)
+    return _on_model(context, rewritten)
 
 
-def _on_model(context: Context, vcsp: Vcsp, guess: bool = False) -> Steps:
+def _on_model(context: Context, rewritten: Rewritten) -> Steps:
+    vcsp = rewritten.vcsp
     tabulating = work_to_tabulate(vcsp) if context.allows("tables") else None
+    compiled = {c: route.compiled for c, route in rewritten.routes.items() if route.compiled}
+    search = WideSearch(context, vcsp, context.reporter("backtracking"), compiled)
     if tabulating == 0:
-        techniques = _on_tables(context, vcsp)
+        techniques = _on_tables(search)
     else:
-        techniques = _on_wide(context, vcsp)
-        if guess and any(map(is_opaque, vcsp.wide)):
-            guesses = surrogate_steps(context, vcsp, _on_model)
-            techniques.append(Technique("guesses", guesses, _GUESSES))
+        techniques = _on_wide(search) if vcsp.size <= _MAX_LISTED else []
         # Tables search far faster: make them once the search has run for half as long as it takes.
         if tabulating is not None:
             tables = _tabulated(context, vcsp)
             techniques.append(Technique("tables", tables, _LATE_TABLES, tabulating // 2))
+    doubt = partial(audit, context.controller, rewritten, thoroughly=True)
+    on_graph = GraphSearch(context, rewritten, context.reporter("the graph"), doubt, not techniques)
+    if leading := graph.techniques(on_graph):
+        techniques = [_until_feasible(context, t) if t.name == "repair" else t for t in techniques]
+    techniques += leading
     return context.share_work(techniques, lambda: context.controller.version)
 
 
-def _on_tables(context: Context, vcsp: Vcsp) -> list[Technique]:
+def _until_feasible(context: Context, technique: Technique) -> Technique:
+    """Annealing lowers costs far faster than repair does."""
+    own = technique.share
+
+    def share() -> float:
+        return (own() if callable(own) else own) * (1 if context.controller.cost is None else 0.1)
+
+    return replace(technique, share=share)
+
+
+def _on_tables(search: WideSearch) -> list[Technique]:
+    context, vcsp = search.context, search.vcsp
     late, feasibility = _EASY + 100 * vcsp.size, _encoded(context, vcsp, soft=False)
     useful = {
         "repair": any(len(constraint.scope) > 3 for constraint in vcsp.wide),  # swaps may pay
@@ -81,17 +97,18 @@ def _on_tables(context: Context, vcsp: Vcsp) -> list[Technique]:
         Technique("encoding", feasibility, _by_feasibility(context, *_ENCODED_TABLES), late),
         *(
             replace(technique, share=_BESIDE_TABLES[technique.name], start=late)
-            for technique in wide.techniques(_wide_search(context, vcsp))
+            for technique in wide.techniques(search)
             if useful[technique.name]
         ),
     ]
 
 
-def _on_wide(context: Context, vcsp: Vcsp) -> list[Technique]:
-    share, start = _by_feasibility(context, *_ENCODED_WIDE), _EASY + wide.first_dive(vcsp)
+def _on_wide(search: WideSearch) -> list[Technique]:
+    context = search.context
+    share, start = _by_feasibility(context, *_ENCODED_WIDE), _EASY + wide.first_dive(search)
     return [
-        *wide.techniques(_wide_search(context, vcsp)),
-        Technique("encoding", _encoded(context, vcsp, soft=True), share, start),
+        *wide.techniques(search),
+        Technique("encoding", _encoded(context, search.vcsp, soft=True), share, start),
     ]
 
 
@@ -179,10 +196,6 @@ def _as_published(context: Context, vcsp: Vcsp) -> Steps:
 
     reporter = _table_reporter(context, factors, scale).through(lambda x: x[:count], with_hidden)
     return paper_steps(context, factors, reporter)
-
-
-def _wide_search(context: Context, vcsp: Vcsp) -> WideSearch:
-    return WideSearch(context, vcsp, context.reporter("backtracking"))
 
 
 def _factors(context: Context, vcsp: Vcsp) -> tuple[Factors, Scale]:

@@ -14,8 +14,9 @@ from lrgls_plugin.errors import ConstraintError, ModelError, ProofWarning
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.options import Options
+from lrgls_plugin.result import PythonCall
 from lrgls_plugin.runtime.controller import Controller, log
-from lrgls_plugin.transform.rewriting import rewrite_functions
+from lrgls_plugin.solver.functions import rewrite
 
 _FIRST_ROUND = 0.5  # seconds; later ones last as long as all before them
 _LONGEST_ROUND = 60.0
@@ -29,12 +30,14 @@ Search = Callable[[Vcsp, Options, Clock, np.ndarray], Controller]
 class Outcome(NamedTuple):
     x: np.ndarray
     bound: Exact | None  # None if the model is infeasible
+    python_calls: list[PythonCall]
 
 
 def search_round(search: Search, vcsp: Vcsp, options: Options, start: np.ndarray) -> Outcome:
     controller = search(vcsp, options, Clock(options.time_limit), start)
     assert controller.incumbent
-    return Outcome(controller.incumbent.x, None if controller.infeasible else controller.bound)
+    bound = None if controller.infeasible else controller.bound
+    return Outcome(controller.incumbent.x, bound, controller.python_calls)
 
 
 def search_in_rounds(
@@ -89,6 +92,7 @@ def search_in_rounds(
 
 
 def _accept(controller: Controller, outcome: Outcome) -> bool:
+    controller.python_calls = outcome.python_calls
     improved = controller.offer(outcome.x)
     controller.prove("the executor", outcome.bound)
     return improved
@@ -98,6 +102,6 @@ def _portable(controller: Controller) -> Vcsp:
     """Functions travel as tables where they can: a process pool cannot send a lambda."""
     vcsp = controller.vcsp
     if any(isinstance(constraint, Function) for constraint in vcsp.wide):
-        vcsp = rewrite_functions(vcsp, controller.clock, read=not controller.proofs.refuted)
+        vcsp = rewrite(controller, search=False).vcsp
     wide = [replace(c, seen=None) if isinstance(c, Function) else c for c in vcsp.wide]
     return replace(vcsp, wide=wide, seen=None)

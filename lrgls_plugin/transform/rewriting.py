@@ -1,116 +1,205 @@
-"""Before the search: turn Python functions into sums, tables or cases, where that is quick."""
+"""Before the search: turn Python functions into sums, tables, graphs or machine code."""
 
 import contextlib
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.costs import parse_costs
-from lrgls_plugin.expressions.cases import CaseReader
-from lrgls_plugin.expressions.purity import Inspector
-from lrgls_plugin.expressions.tracing import Tracer
+from lrgls_plugin.expressions.calling import unwrap
+from lrgls_plugin.expressions.compiled.heap import new_heap
+from lrgls_plugin.expressions.reading import Reading
+from lrgls_plugin.expressions.routes import (
+    GRAPH,
+    MACHINE,
+    Distrusted,
+    Family,
+    Route,
+    Router,
+    agree,
+    code_of,
+    compiled_price,
+)
+from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.model.draft import Draft, draft_over
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import clauses_as_sums
+from lrgls_plugin.result import PythonCall
 from lrgls_plugin.transform import tabulation
 
-Family = list[Function]  # with one `identity`, and so one table
-
 _CALLS = 1_500_000  # to Python functions before the search starts, over the whole model
+# Families of one piece of code, past which one compilation beats reading each: of functions
+# with few combinations, and of those with many.
+_MANY_FAMILIES = 150, 4000
+_QUICK_GRAPH = 12  # nodes per change, under which machine code is not worth trying
 
 
 class _TooSlow(BaseException):
-    """Tracing and tabulating have had their half of the time limit."""
+    """Reading and tabulating have had their half of the time limit."""
 
 
-def rewrite_functions(vcsp: Vcsp, clock: Clock, read: bool = True) -> Vcsp:
-    """An equivalent model with no block of clauses, and no constraint without variables.
+@dataclass
+class Rewritten:
+    """An equivalent model with no block of clauses, and no constraint without variables."""
 
-    Without `read`, functions are only ever called, and nothing rests on their code.
+    vcsp: Vcsp
+    routes: dict[Any, Route] = field(default_factory=dict)  # for the functions left in it
+    proving: list[tuple[Function, Reading]] = field(default_factory=list)  # exact readings
+
+    def python_calls(self) -> list[PythonCall]:
+        calls = []
+        for constraint, route in self.routes.items():
+            if not (route.reading or route.compiled):
+                code = getattr(unwrap(constraint.unwrapped()[0])[0], "__code__", None)
+                error = route.obstacle
+                file = error.file or getattr(code, "co_filename", None)
+                line = error.line or getattr(code, "co_firstlineno", None)
+                calls.append(PythonCall(constraint.name, error.reason, file, line))
+        return calls
+
+    def misread(self, x: np.ndarray, thoroughly: bool) -> list[tuple[str, Function]]:
+        """The routes that disagree with their functions here: all, or those that prove."""
+        readings = list(self.proving)
+        if thoroughly:
+            readings += [(c, route.reading) for c, route in self.routes.items() if route.reading]
+        wrong = []
+        for constraint, reading in readings:
+            row = x[list(constraint.scope)]
+            if not agree(
+                reading.prices(row[None], constraint.weight)[0], constraint.cost(row.tolist())
+            ):
+                wrong.append((GRAPH, constraint))
+        values, heap = x.astype(np.int64), new_heap()
+        for constraint, route in self.routes.items() if thoroughly else ():
+            if route.compiled:
+                answer = route.compiled.program(values, route.compiled.member, heap)
+                expected = constraint.cost(x[list(constraint.scope)].tolist())
+                if answer == answer and not agree(compiled_price(constraint, answer), expected):
+                    wrong.append((MACHINE, constraint))
+        return wrong
+
+
+def rewrite_functions(
+    vcsp: Vcsp, clock: Clock, distrusted: Distrusted | None, search: bool = True
+) -> Rewritten:
+    """With `distrusted` None, functions are only ever called, and nothing rests on their code.
+
+    Without `search`, no machine code is made.
     """
     if not vcsp.wide and not vcsp.clauses:
-        return vcsp
+        return Rewritten(vcsp)
     draft = draft_over(vcsp)
-    alike: defaultdict[Hashable, list[Function]] = defaultdict(list)
+    alike: defaultdict[Hashable, Family] = defaultdict(list)
     for constraint in itertools.chain(vcsp.wide, *map(clauses_as_sums, vcsp.clauses)):
         clock.proceed()
         if not constraint.scope:
-            cost = constraint.cost(())
-            entries = [math.inf if cost is None else cost] * len(vcsp.domains[0])
-            draft.add_table([0], parse_costs(entries, constraint.name), constraint.label)
+            _add_constant(draft, constraint.cost(()), 0, constraint.name)
         elif isinstance(constraint, Function):
             alike[constraint.identity()].append(constraint)
         else:
             draft.wide.append(constraint)
 
     def proceed() -> None:
-        if _half_gone(clock):
+        clock.proceed()
+        if clock.limit is not None and clock.remaining() < clock.limit / 2:
             raise _TooSlow
 
-    inspector = Inspector()
+    result = Rewritten(vcsp)
+    router = Router(len(vcsp.sizes), distrusted or (), proceed)
     families = list(alike.values())
-    if read:
-        families = _trace(draft, families, Tracer(inspector, proceed))
-    families = _tabulate_cheap(draft, vcsp, families, proceed)
-    draft.wide += _with_cases(families, inspector, clock) if read else itertools.chain(*families)
+    routes = {family[0]: Route() for family in families}
+    copies = Counter(code_of(family[0]) for family in families)
+
+    def read(wanted: Callable[[Function], bool]) -> list[Family]:
+        return [
+            f
+            for f in families
+            if not (
+                distrusted is not None
+                and wanted(f[0])
+                and copies[code_of(f[0])] <= _MANY_FAMILIES[_is_large(f[0])]
+                and _read(f, router, routes[f[0]], draft, result)
+            )
+        ]
+
+    # A sum knows how far it is from holding; a table does not.
+    families = read(_is_large)
+    unread = [f for f in families if not (routes[f[0]].reading and f[0].entries > tabulation.SMALL)]
+    tabulated = _tabulate_cheap(draft, vcsp, unread, proceed)
+    families = [family for family in families if family[0] not in tabulated]
+    families = read(lambda constraint: not _is_large(constraint))
+    result.routes = {
+        c: routes[c] if c is family[0] else replace(routes[family[0]])
+        for family in families
+        for c in family
+    }
+    draft.wide += result.routes
+    slow = {
+        c: route
+        for c, route in result.routes.items()
+        # Repair tries every value of a small predicate's variables, which a graph cannot serve.
+        if not route.reading
+        or route.reading.effort > _QUICK_GRAPH
+        or (len(c.scope) <= 3 and not c.graded)
+    }
+    if distrusted is None:
+        for route in slow.values():
+            route.obstacle = Unreadable("a proof was contradicted, so no reading is trusted")
+    elif slow and search:
+        with contextlib.suppress(_TooSlow):
+            router.compile(slow)
     made = draft.finish()
-    return replace(vcsp, tables=[*vcsp.tables, *made.tables], clauses=(), wide=made.wide)
+    result.vcsp = replace(vcsp, tables=[*vcsp.tables, *made.tables], clauses=(), wide=made.wide)
+    return result
 
 
-def _trace(draft: Draft, families: Iterable[Family], tracer: Tracer) -> list[Family]:
-    """A sum knows how far it is from holding; a function, and a table made of it, do not.
-
-    Returns the families that are no sums.
-    """
-    untraced, hopeless = [], set()
-    for family in families:
-        example = family[0]
-        code = id(getattr(example.function, "__code__", example.function))
-        small = tabulation.SMALL if len(example.scope) == 2 else tabulation.WIDE
-        if code not in hopeless and len(example.scope) > 1 and example.entries > small:
-            with contextlib.suppress(_TooSlow):
-                if _add_sums(draft, family, tracer):
-                    continue
-            hopeless.add(code)
-        untraced.append(family)
-    return untraced
+def _is_large(constraint: Function) -> bool:
+    return constraint.entries > (
+        tabulation.SMALL if len(constraint.scope) <= 2 else tabulation.WIDE
+    )
 
 
-def _add_sums(draft: Draft, family: Family, tracer: Tracer) -> bool:
-    tracer.proceed()
-    if not family[0].graded:
-        sums = tracer.as_linear(family)
-        draft.wide += sums or []
-        return sums is not None
-    terms = tracer.as_unary_costs(family[0])
-    for position, term in (terms or {}).items():
-        costs = parse_costs(term, family[0].name)
-        for constraint in family:
-            draft.add_table([constraint.scope[position]], costs, constraint.label)
-    return terms is not None
+def _add_constant(draft: Draft, cost: object, variable: int, name: str) -> None:
+    entries = [math.inf if cost is None else cost] * len(draft.domains[variable])
+    draft.add_table([variable], parse_costs(entries, name), name)
 
 
-def _with_cases(families: list[Family], inspector: Inspector, clock: Clock) -> list[Function]:
-    reader, functions = CaseReader(inspector), []
-    for family in families:
-        cases = None if _half_gone(clock) else reader.read(family[0])
-        functions += [c.copy(cases, c.seen) for c in family] if cases else family
-    return functions
-
-
-def _half_gone(clock: Clock) -> bool:
-    clock.proceed()
-    return clock.limit is not None and clock.remaining() < clock.limit / 2
+def _read(family: Family, router: Router, route: Route, draft: Draft, result: Rewritten) -> bool:
+    """Adds what is exact to the draft. True if that is all there is to the functions."""
+    try:
+        reading = router.read(family[0])
+    except Unreadable as error:
+        route.obstacle = error
+        return False
+    except _TooSlow:
+        return False
+    for c in family:
+        for part in reading.conditions:
+            scope = tuple([c.scope[at] for at in part.scope])
+            draft.wide.append(replace(part, scope=scope, label=c.label, weight=c.weight))
+        for positions, costs in reading.tables:
+            draft.add_table([c.scope[at] for at in positions], costs, c.label)
+        if reading.constant:
+            _add_constant(
+                draft, reading.constant, min(c.scope, key=lambda v: len(draft.domains[v])), c.name
+            )
+        if reading.proves:
+            result.proving.append((c, reading))
+    route.reading = reading
+    return not reading.roots
 
 
 def _tabulate_cheap(
-    draft: Draft, vcsp: Vcsp, families: list[Family], proceed: Callable[[], None]
-) -> list[Family]:
-    """Cheapest first. Returns the others."""
+    draft: Draft, vcsp: Vcsp, families: Iterable[Family], proceed: Callable[[], None]
+) -> set[Function]:
+    """Cheapest first. Returns the first function of each family that became tables."""
     by_cost: defaultdict[float, list[Family]] = defaultdict(list)
     for family in families:
         if tabulation.fits(vcsp, family[0], tabulation.LARGE):
@@ -127,4 +216,4 @@ def _tabulate_cheap(
                 for constraint in family:
                     draft.add_table(constraint.scope, table, constraint.label)
                 done.add(family[0])
-    return [family for family in families if family[0] not in done]
+    return done

@@ -5,9 +5,10 @@ from random_models import frustrated
 
 from lrgls_plugin import Model, solve
 from lrgls_plugin.errors import ProofWarning
+from lrgls_plugin.expressions.reading import Reading
+from lrgls_plugin.expressions.routes import Router
 from lrgls_plugin.model.wide import linear
 from lrgls_plugin.solver import portfolio
-from lrgls_plugin.transform import rewriting
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -28,17 +29,17 @@ def test_a_contradicted_source_loses_its_proofs_and_the_search_goes_on(claim, wo
     assert all(row.bound <= optimum for row in result.history)
 
 
-def test_a_wrong_reading_of_a_function_is_not_used_again(monkeypatch):
-    def misread(draft, families, *_):
-        draft.wide.append(linear("misread", None, [(0, (0, 0, 0))], 1, None))
-        return []
-
-    monkeypatch.setattr(rewriting, "_trace", misread)
+@pytest.mark.parametrize(
+    "wrong", [Reading([linear("misread", None, [(0, (0, 0, 0))], 1, None)]), Reading(constant=9)]
+)
+def test_a_wrong_reading_of_a_function_is_not_used_again(wrong, monkeypatch, untabulated):
+    honest = Router.read
+    monkeypatch.setattr(Router, "read", lambda *arguments: honest(*arguments) and wrong)
     model = Model()
     model.add_variables("ab", 3)
     model.add_cost_function("ab", lambda a, b: 9 - a - b)
     with pytest.warns(ProofWarning):
-        result = solve(model, initial={"a": 0, "b": 0})
+        result = solve(model, initial={"a": 0, "b": 1})
     assert result.lower_bound <= result.cost == 5
 
 

@@ -28,7 +28,7 @@ def client():
 def counting_model():
     model = Model()
     model.add_variables(range(30), "abc")
-    model.add_predicate(range(30), lambda *row: "".join(row).count("a") == 20)
+    model.add_predicate(range(30), lambda *row: "".join(row).count("ab") == 12)
     return model
 
 
@@ -60,7 +60,7 @@ def test_a_killed_process_loses_no_reported_incumbent(pool):
 
 def test_lambdas_work_on_dask(client):
     result = solve(counting_model(), executor=client.get_executor(), workers=2, time_limit=60)
-    assert list(result.assignment.values()).count("a") == 20
+    assert "".join(result.assignment.values()).count("ab") == 12
 
 
 def test_the_command_line_uses_a_scheduler(client, tmp_path, capsys):

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-TABLE, SUM, PRODUCT, DISTINCT, EQUAL, CASES, CALL = range(7)
+from lrgls_plugin.expressions.compiled.heap import new_heap
+
+TABLE, SUM, PRODUCT, DISTINCT, EQUAL, COMPILED, CALL = range(7)
 # Columns of System.limits. A total within TOLERANCE of a limit is left to Python to judge.
 LOWER, UPPER, TOLERANCE, GRAIN = range(4)
-# The numbers of a product per value, and those of a test, which its coefficients follow.
+# The numbers of a product per value.
 LOGARITHM, SIGN, TARGET_VALUE = range(3)
-RELATION, ENDS_CASE, OFFSET, STEEPNESS, COEFFICIENTS = range(5)
 # Columns of System.slots. DATA is a table's stride, or else where the slot's values start.
 VARIABLE, CONSTRAINT, DATA = range(3)
 FORBIDDEN = -1.0
@@ -27,12 +28,13 @@ class System(NamedTuple):
     first_slot: np.ndarray  # (constraints + 1,)
     slots: np.ndarray  # (slots, 3)
     weight: np.ndarray  # of a condition: its cost, or FORBIDDEN; 0 where entries carry their costs
-    base: np.ndarray  # where its entries or tests start in `numbers`, or its counts in `takers`
+    base: np.ndarray  # where its entries start in `numbers`, or its counts in `takers`
     limits: np.ndarray  # (constraints, 4)
-    parts: np.ndarray  # per constraint: how many keys or tests it has
+    key_count: np.ndarray  # per constraint: how many keys it has
     target: np.ndarray  # per constraint: the slot that a product is compared with
+    code: np.ndarray  # (constraints, 3): its machine code's address, its member, a call's work
     supported: np.ndarray  # per constraint: whether its distance is that to a known solution
-    numbers: np.ndarray  # table entries, terms, factors, values and tests
+    numbers: np.ndarray  # table entries, terms, and factors
     keys: np.ndarray
     counts: int
     cached_rows: int
@@ -47,8 +49,8 @@ class State(NamedTuple):
     row_signature: np.ndarray  # per cached row: what it was computed for
     rows: np.ndarray  # (cached rows, largest domain)
     row: np.ndarray  # scratch: one constraint's measure for each value of a variable
-    case_row: np.ndarray  # scratch: the same for one case
-    side_work: np.ndarray  # (1,) done in callbacks and on cases since the kernel started
+    heap: np.ndarray  # scratch, for machine code
+    side_work: np.ndarray  # (1,) done in callbacks and machine code since the kernel started
     halt: np.ndarray  # (1,) set by Python when its answers no longer mean anything
 
 
@@ -63,7 +65,7 @@ def empty_state(system: System) -> State:
         row_signature=np.zeros(system.cached_rows, np.int64),
         rows=np.zeros((system.cached_rows, widest)),
         row=np.zeros(widest),
-        case_row=np.zeros(widest),
+        heap=new_heap(),
         side_work=np.zeros(1, np.int64),
         halt=np.zeros(1, bool),
     )

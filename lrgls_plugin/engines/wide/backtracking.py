@@ -4,6 +4,7 @@ Variables are chosen by domain size over weighted degree (Boussemart et al.).
 """
 
 import math
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,15 @@ class Tree(NamedTuple):
 
 
 def backtracking_search(search: WideSearch) -> Steps:
+    exact = search.exact()
+    if len(exact.compiled) < len(search.compiled) and not (yield from _exhaust(search)):
+        return
+    if (yield from _exhaust(exact)):
+        search.reporter.prove_nothing_better()
+
+
+def _exhaust(search: WideSearch) -> Generator[int, None, bool]:
+    """True once every assignment that could beat the incumbent has been proposed."""
     context, vcsp, system, reporter = search.context, search.vcsp, search.system, search.reporter
     state, controller = empty_state(system), context.controller
     count, floor = len(system.size), vcsp.floor
@@ -68,7 +78,7 @@ def backtracking_search(search: WideSearch) -> Steps:
         trail_places=np.zeros(trail + 1, np.int64),
         trail_charges=np.zeros(trail + 1),
         counters=np.zeros(4, np.int64),
-        permutations=np.flatnonzero(distinct & (system.parts <= np.diff(system.first_slot))),
+        permutations=np.flatnonzero(distinct & (system.key_count <= np.diff(system.first_slot))),
         holder=np.zeros(len(system.size), np.int64),
     )
     bridge, rng = Bridge(context, vcsp.wide, system, state, tree.charge), context.kernel_random()
@@ -92,11 +102,9 @@ def backtracking_search(search: WideSearch) -> Steps:
         if outcome == _LEAF:
             reporter.propose(state.x)
             reporter.flush()
-        elif outcome == _EXHAUSTED:
-            reporter.prove_nothing_better()
         yield work
         if outcome in (_EXHAUSTED, _FULL):
-            return
+            return outcome == _EXHAUSTED
 
 
 def _ceiling(controller: Controller, floor: Exact) -> float:

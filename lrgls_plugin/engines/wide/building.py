@@ -2,25 +2,25 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from lrgls_plugin.engines.wide.arrays import (
     CALL,
-    CASES,
+    COMPILED,
     DISTINCT,
     EQUAL,
     FORBIDDEN,
-    OFFSET,
     PRODUCT,
     SUM,
     TABLE,
     System,
 )
+from lrgls_plugin.expressions.routes import Compiled
 from lrgls_plugin.model.draft import starts_of
-from lrgls_plugin.model.functions import Cases, Estimate, Function
+from lrgls_plugin.model.functions import Estimate, Function
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import AllDifferent, AllEqual, Condition, Linear, Wide
 
@@ -28,9 +28,11 @@ _MAX_CACHED = 12_000_000  # costs returned by Python functions
 _MIN_SUPPORTED = 4  # variables of a function before it gets a distance
 
 
-def build_system(vcsp: Vcsp, proceed: Callable[[], None]) -> System:
+def build_system(
+    vcsp: Vcsp, compiled: Mapping[Wide, Compiled], proceed: Callable[[], None]
+) -> System:
     """The wide constraints keep their numbers; the tables follow."""
-    builder = _Builder()
+    builder = _Builder(compiled)
     for constraint in vcsp.wide:
         proceed()
         builder.add_wide(constraint)
@@ -45,15 +47,10 @@ def build_system(vcsp: Vcsp, proceed: Callable[[], None]) -> System:
     return builder.finish(vcsp)
 
 
-class _Layout(NamedTuple):
-    tests: np.ndarray
-    grains: Sequence[float]  # per variable
-    constraints: list[int]
-    parameters: list[tuple[int, ...]]
-
-
 class _Builder:
-    def __init__(self) -> None:
+    def __init__(self, compiled: Mapping[Wide, Compiled]) -> None:
+        self._compiled = compiled
+        self._code: dict[int, tuple[int, int, int]] = {}
         self._constraints: list[tuple[int, ...]] = []
         self._weights: list[float] = []
         self._limits: list[Sequence[float]] = []
@@ -62,9 +59,8 @@ class _Builder:
         self._numbers: list[np.ndarray] = [np.zeros(0)]
         self._stored = self._counts = 0
         self._keys: list[int] = []
-        self._values: dict[int, tuple[int, float]] = {}
-        self._layouts: dict[int, _Layout] = {}
-        self._sums: dict[int, tuple[list[int], float, Any]] = {}
+        self._terms: dict[int, tuple[int, float, Any]] = {}
+        self._sums: dict[int, tuple[Any, float, Any]] = {}
 
     def store(self, numbers: Any) -> int:
         self._numbers.append(np.asarray(numbers, float))
@@ -91,11 +87,18 @@ class _Builder:
 
     def add_wide(self, c: Wide) -> None:
         weight = _weight(c)
-        formula = c.formula if isinstance(c, Function) and weight else None
-        if isinstance(c, Function) and isinstance(formula, Cases):
-            self._add_cases(c, formula)
-        elif isinstance(formula, Estimate):
-            self._add_estimate(c, formula)
+        compiled = self._compiled.get(c)
+        if isinstance(c, Function) and c.estimate and weight:
+            self._add_estimate(c, c.estimate)
+        elif compiled and isinstance(c, Function) and (weight or c.graded):
+            self._code[len(self._constraints)] = (
+                compiled.program.address,
+                compiled.member,
+                int(compiled.work),
+            )
+            self.add(
+                COMPILED, c.scope, [0] * len(c.scope), weight, limits=(0, 0, 0, compiled.grain)
+            )
         elif (
             weight and isinstance(c, Linear) and (id(c.terms) in self._sums or c.magnitude < 2**52)
         ):
@@ -130,45 +133,25 @@ class _Builder:
         self.add(PRODUCT, c.scope, starts, _weight(c), self._counts, limits, target=target_slot)
         self._counts += 3
 
-    def _add_cases(self, c: Function, cases: Cases) -> None:
-        """The tests are stored at the end, for all constraints that share them at once."""
-        for domain in c.domains:
-            if id(domain) not in self._values:
-                self._values[id(domain)] = self.store(domain), _grain(domain)
-        starts, grains = zip(*[self._values[id(domain)] for domain in c.domains], strict=True)
-        if id(cases.tests) not in self._layouts:
-            self._layouts[id(cases.tests)] = _Layout(cases.tests, grains, [], [])
-        layout = self._layouts[id(cases.tests)]
-        layout.constraints.append(len(self._constraints))
-        layout.parameters.append(cases.parameters)
-        self.add(CASES, c.scope, starts, _weight(c), count=len(cases.tests))
-
-    def _store_tests(self, layout: _Layout) -> np.ndarray:
-        """Store a copy of the tests per constraint; returns where each copy starts."""
-        tests, count = layout.tests, len(layout.constraints)
-        own, given = np.split(tests[:, 3:], [len(layout.grains)], 1)
-        # No change of a variable can mend a test on parameters alone.
-        steepness = 1 / np.maximum(np.abs(own * layout.grains).max(1), 1e-30)
-        rows = np.tile(np.column_stack((tests[:, :3], steepness, own)), (count, 1, 1))
-        rows[:, :, OFFSET] += np.array(layout.parameters, float) @ given.T
-        return self.store(rows.ravel()) + rows[0].size * np.arange(count)
+    def _store_term(self, term: Any) -> tuple[int, float]:
+        """Returns where it starts, and its grain."""
+        if id(term) not in self._terms:
+            self._terms[id(term)] = self.store(term), _grain(set(term)), term
+        return self._terms[id(term)][:2]
 
     def _add_sum(self, c: Wide, terms: Any, lower: float, upper: float, tolerance: float) -> None:
         if id(terms) not in self._sums:
-            starts = (
-                self.store([*itertools.chain(*terms)]) + starts_of([*map(len, terms)])
-            ).tolist()
-            steps = [_grain(t) for t in map(set, terms) if len(t) > 1]
-            grain = math.exp(np.log(steps).mean()) if steps else 1.0
-            self._sums[id(terms)] = starts[:-1], grain, terms  # keeping them keeps their id theirs
+            starts, steps = zip(*map(self._store_term, terms), strict=True)
+            grain = math.exp(np.log([step for step in steps if step] or [1]).mean())
+            self._sums[id(terms)] = starts, grain, terms  # keeping them keeps their id theirs
         starts, grain, _ = self._sums[id(terms)]
         self.add(SUM, c.scope, starts, _weight(c), limits=(lower, upper, tolerance, grain))
 
     def finish(self, vcsp: Vcsp) -> System:
         columns = np.array(self._constraints, np.int64).reshape(-1, 6)
         kind, arity, base, count, target, supported = np.ascontiguousarray(columns.T)
-        for layout in self._layouts.values():
-            base[layout.constraints] = self._store_tests(layout)
+        code = np.zeros((len(kind), 3), np.int64)
+        code[list(self._code)] = np.reshape(list(self._code.values()), (-1, 3))
         variables = np.array(self._variables, np.int64)
         owners = np.repeat(np.arange(len(kind)), arity)
         called = int(arity[kind == CALL].sum())
@@ -184,8 +167,9 @@ class _Builder:
             weight=np.array(self._weights, float),
             base=base,
             limits=np.array(self._limits, float).reshape(-1, 4),
-            parts=count,
+            key_count=count,
             target=target,
+            code=code,
             supported=supported.astype(bool),
             numbers=np.concatenate(self._numbers),
             keys=np.array(self._keys, np.int64),

@@ -10,7 +10,7 @@ import numpy as np
 
 from lrgls_plugin.engines.wide.arrays import (
     CALL,
-    CASES,
+    COMPILED,
     CONSTRAINT,
     DATA,
     DISTINCT,
@@ -29,7 +29,7 @@ from lrgls_plugin.engines.wide.arrays import (
     State,
     System,
 )
-from lrgls_plugin.engines.wide.distances import cases_distance, cases_row
+from lrgls_plugin.kernels.calls import call_address
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 
 # Requests to Python other than a row, which is asked for by its slot.
@@ -60,7 +60,7 @@ def _count_in(system: System, state: State, slot: int, value: int, sign: int) ->
     elif kind == PRODUCT:
         state.tally[c] += sign * system.numbers[data + 3 * value + LOGARITHM]
         state.takers[system.base[c] + 1 + int(system.numbers[data + 3 * value + SIGN])] += sign
-    elif kind != CASES:
+    elif kind != COMPILED:
         at = system.base[c] + system.keys[data + value]
         state.tally[c] -= state.takers[at] > 0
         state.takers[at] += sign
@@ -137,6 +137,17 @@ def _product_measure(system: System, state: State, ask: Any, c: int) -> float:
 
 
 @inline
+def _compiled_measure(system: System, state: State, ask: Any, c: int) -> float:
+    state.side_work[0] += system.code[c, 2]
+    answer = call_address(system.code[c, 0], state.x, system.code[c, 1], state.heap)
+    if answer != answer:
+        return _called(system, c, ask(c, ASK_COST), 1.0)
+    if answer <= 0 or system.weight[c] == 0:
+        return answer
+    return _graded(system, c, 0.5 + answer / system.limits[c, GRAIN])
+
+
+@inline
 def measure(system: System, state: State, ask: Any, c: int) -> float:
     kind = system.kind[c]
     if kind == TABLE:
@@ -147,8 +158,8 @@ def measure(system: System, state: State, ask: Any, c: int) -> float:
             return _graded(system, c, excess / system.limits[c, GRAIN])
     elif kind == DISTINCT or kind == EQUAL:
         return _graded(system, c, _keys_distance(system, c, state.tally[c]))
-    elif kind == CASES:
-        return _graded(system, c, cases_distance(system, state, c))
+    elif kind == COMPILED:
+        return _compiled_measure(system, state, ask, c)
     elif kind == PRODUCT:
         return _product_measure(system, state, ask, c)
     return _called(system, c, ask(c, ASK_COST), state.tally[c] if kind == CALL else 1.0)
@@ -183,10 +194,11 @@ def measure_row(system: System, state: State, ask: Any, slot: int, trust_cache: 
             new_key = state.takers[system.base[c] + system.keys[data + k]] == 0
             row[k] = _graded(system, c, _keys_distance(system, c, state.tally[c] + new_key))
         _count_in(system, state, slot, current, 1)
-    elif kind == CASES:
-        cases_row(system, state, slot)
+    elif kind == COMPILED:
         for k in range(size):
-            row[k] = _graded(system, c, row[k])
+            state.x[v] = k
+            row[k] = _compiled_measure(system, state, ask, c)
+        state.x[v] = current
     else:
         total = state.tally[c]
         _count_in(system, state, slot, current, -1)

@@ -1,10 +1,13 @@
 """What the techniques on wide constraints share."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from lrgls_plugin.engines.wide.arrays import System
 from lrgls_plugin.engines.wide.building import build_system
+from lrgls_plugin.expressions.routes import Compiled
 from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
 
@@ -14,8 +17,16 @@ class WideSearch:
     context: Context
     vcsp: Vcsp
     reporter: Reporter
+    compiled: Mapping[Wide, Compiled]
 
     @property
     def system(self) -> System:
         context = self.context
-        return context.shared.get("system", lambda: build_system(self.vcsp, context.proceed))
+        return context.shared.get(
+            f"system with {len(self.compiled)} compiled",
+            lambda: build_system(self.vcsp, self.compiled, context.proceed),
+        )
+
+    def exact(self) -> "WideSearch":
+        """With Python in the place of all machine code that proofs may not rest on."""
+        return replace(self, compiled={c: k for c, k in self.compiled.items() if k.program.exact})

@@ -7,7 +7,6 @@ from random import Random
 import numpy as np
 
 from lrgls_plugin.model.functions import Function
-from lrgls_plugin.model.values import skewed
 from lrgls_plugin.model.wide import SparseTable, Wide
 from lrgls_plugin.runtime.context import Context
 
@@ -45,7 +44,7 @@ class Supports:
         guesses = random.sample(relatives, min(len(relatives), 3))
         if isinstance(constraint, SparseTable) and constraint.rows:
             guesses += map(list, random.choices(list(constraint.rows), k=3))
-        guesses += [skewed(random, values, shape) for _ in range(_GUESSES)]
+        guesses += [_skewed(random, values, shape) for _ in range(_GUESSES)]
         for guess in guesses:
             if self._cost(c, guess) == 0:
                 relatives.append(guess)
@@ -74,3 +73,14 @@ class Supports:
             if self._cost(c, closer) == 0:
                 return closer
         return support
+
+
+def _skewed(random: Random, values: list[int], shape: tuple[int, ...]) -> list[int]:
+    """Random value indices with any counts and sums, which uniform draws rarely have."""
+    popularity = [random.expovariate(1) for _ in range(max(shape))]
+    drawn = random.choices(range(len(popularity)), popularity, k=len(shape))
+    if random.random() < 0.3:
+        drawn.sort(reverse=random.random() < 0.5)
+    kept = random.random() if random.random() < 0.3 else 0
+    triples = zip(values, drawn, shape, strict=True)
+    return [old if random.random() < kept else new % limit for old, new, limit in triples]

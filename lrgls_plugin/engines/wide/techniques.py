@@ -3,7 +3,6 @@
 from lrgls_plugin import startup
 from lrgls_plugin.engines.wide.search import WideSearch
 from lrgls_plugin.model.functions import Function
-from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
@@ -14,7 +13,7 @@ _YOUTH = 60 * MILLISECOND
 
 
 def techniques(search: WideSearch) -> list[Technique]:
-    context, dive = search.context, first_dive(search.vcsp)
+    context, dive = search.context, first_dive(search)
 
     def tree_share() -> float:
         if context.controller.cost is not None:
@@ -28,12 +27,12 @@ def techniques(search: WideSearch) -> list[Technique]:
     ]
 
 
-def first_dive(vcsp: Vcsp) -> int:
+def first_dive(search: WideSearch) -> int:
     """The work of the tree's first dive, which calls functions less than a descent would."""
     return sum(
         10 * MICROSECOND + 100 * len(c.domains[0])
-        for c in vcsp.wide
-        if isinstance(c, Function) and not c.formula
+        for c in search.vcsp.wide
+        if isinstance(c, Function) and not (c.estimate or c in search.compiled)
     )
 
 

@@ -1,0 +1,237 @@
+"""Collect nodes, terms and constraints, and lay them out as a `Graph`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lrgls_plugin.engines.graph.arrays import (
+    CALL,
+    CONSTRAINT,
+    DISTINCT,
+    SUM,
+    TABLE,
+    TO_COST,
+    VARIABLE,
+    Graph,
+)
+from lrgls_plugin.model.draft import flatten, starts_of
+
+MAX_LISTED = 4096  # values of a variable that terms can be listed for
+
+
+def _grouped(owners: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each owner's entries start, and the order that puts them there."""
+    owners = np.asarray(owners, np.int64)
+    starts = starts_of(np.bincount(owners, minlength=count)).astype(np.uint32)
+    return starts, np.argsort(owners, kind="stable")
+
+
+class Assembly:
+    def __init__(self, sizes: np.ndarray) -> None:
+        self.sizes: list[int] = sizes.tolist()
+        self.first_value = starts_of(np.where(sizes <= MAX_LISTED, sizes, 0))
+        self.nodes = [[VARIABLE, 0, 0, -1] for _ in self.sizes]
+        self.reals = [[0.0, 0.0] for _ in self.sizes]
+        self.constraints: list[tuple[int, int, tuple[float, ...], Sequence[int]]] = []
+        self.code: list[tuple[int, int, int]] = []
+        self._constant = 0.0
+        self._args: list[Sequence[int]] = [()] * len(self.sizes)
+        self._users: list[tuple[int, int, int, int, float]] = []
+        self._unary_cost = np.zeros(self.first_value[-1])
+        self._terms: list[tuple[int, int, float, np.ndarray, np.ndarray]] = []
+        self._pairs: list[tuple[int, int, int, int, int, float]] = []
+        self._key_edges: list[tuple[int, int, np.ndarray]] = []
+        self._calls: list[tuple[int, int]] = []
+        self._numbers: list[np.ndarray] = [np.zeros(1)]
+        self._stored, self._counts = 1, 0
+        self._known: dict[Any, Any] = {}
+
+    def _once(self, kind: str, entries: Any, make: Any) -> Any:
+        key = kind, entries if isinstance(entries, range) else id(entries)
+        if key not in self._known:
+            self._known[key] = make(), entries
+        return self._known[key][0]
+
+    def as_array(self, entries: Any) -> np.ndarray:
+        if isinstance(entries, range):
+            return self._once(
+                "array",
+                entries,
+                lambda: np.arange(entries.start, entries.stop, entries.step, dtype=float),
+            )
+        return self._once("array", entries, lambda: np.asarray(entries, float))
+
+    def _store(self, entries: np.ndarray) -> int:
+        entries = np.ascontiguousarray(entries, float).ravel()
+        content = "content", entries.tobytes() if entries.size < 100_000 else len(self._numbers)
+        if content not in self._known:
+            self._known[content] = self._stored
+            self._numbers.append(entries)
+            self._stored += entries.size
+        return self._known[content]
+
+    def node(self, op: int, args: Sequence[int] = (), reals: Sequence[float] = (0, 0)) -> int:
+        number = len(self.nodes)
+        self.nodes.append([op, 0, 0, -1])
+        self.reals.append(list(reals))
+        self._args.append(args)
+        self._users += [(arg, number, op, rank, 0.0) for rank, arg in enumerate(args)]
+        return number
+
+    def table(self, args: Sequence[int], entries: np.ndarray) -> int:
+        number = self.node(TABLE, args)
+        self.nodes[number][1:3] = (
+            self._once("table", entries, lambda: self._store(entries)),
+            entries.shape[-1],
+        )
+        return number
+
+    def distinct(self, args: Sequence[int], keyed: Sequence[tuple[int, Any]], keys: int) -> int:
+        """Of nodes, and of variables with a key for each value."""
+        number = self.node(DISTINCT, args)
+        self.nodes[number][1], self._counts = self._counts + 1, self._counts + keys + 1
+        self._key_edges += [(v, number, self.as_array(own)) for v, own in keyed]
+        return number
+
+    def call(self, scope: Sequence[int], address: int, member: int, work: int) -> int:
+        number = self.node(CALL)
+        self.nodes[number][1] = len(self.code)
+        self.code.append((address, member, work))
+        self._calls += [(v, number) for v in scope]
+        return number
+
+    # Terms of a sum, which is a node made after them, or TO_COST.
+
+    def add_constant(self, target: int, amount: float) -> None:
+        if target == TO_COST:
+            self._constant += amount
+        else:
+            self.reals[target][0] += amount
+
+    def add_node(self, target: int, node: int, weight: float) -> None:
+        self._users.append((node, target, SUM, 0, weight))
+
+    def is_listed(self, variable: int) -> bool:
+        return self.sizes[variable] <= MAX_LISTED
+
+    def add_unary(self, target: int, variable: int, entries: Any, weight: float = 1) -> None:
+        first, entries = int(self.first_value[variable]), self.as_array(entries)
+        if target == TO_COST:
+            self._unary_cost[first : first + len(entries)] += weight * entries
+            return
+
+        def sparse() -> tuple[float, np.ndarray, np.ndarray]:
+            different, counts = np.unique(entries, return_counts=True)
+            usual = different[counts.argmax()]
+            places = np.flatnonzero(entries != usual)
+            return usual, places, entries[places] - usual
+
+        usual, places, amounts = self._once("sparse", entries, sparse)
+        self.add_constant(target, weight * usual)
+        self._terms.append((first, target, weight, places, amounts))
+
+    def add_pair(self, target: int, u: int, v: int, entries: np.ndarray, weight: float = 1) -> None:
+        def stored() -> tuple[float, int, int]:
+            """Multiples of one table share it, which keeps more of them in the cache."""
+            whole = np.abs(entries).max() < 2**53 and (entries == np.rint(entries)).all()
+            unit = (
+                float(
+                    np.gcd.reduce(entries.astype(np.int64), None)
+                    if whole
+                    else np.abs(entries).max()
+                )
+                or 1.0
+            )
+            base = entries / unit
+            first = self._store(base)
+            return unit, first, first if np.array_equal(base, base.T) else self._store(base.T)
+
+        unit, forward, backward = self._once("pair", entries, stored)
+        self._pairs.append((u, v, forward, self.sizes[v], target, weight * unit))
+        self._pairs.append((v, u, backward, self.sizes[u], target, weight * unit))
+
+    def constrain(
+        self, node: int, role: int, limits: tuple[float, ...], scope: Sequence[int]
+    ) -> int:
+        """`limits` as in `Graph.limits`."""
+        if self.nodes[node][CONSTRAINT] >= 0 or node < len(self.sizes):
+            original, node = node, self.node(SUM)
+            self.add_node(node, original, 1)
+        self.nodes[node][CONSTRAINT] = len(self.constraints)
+        self.constraints.append((node, role, limits, scope))
+        return len(self.constraints) - 1
+
+    def finish(self) -> Graph:
+        variables, count = len(self.sizes), len(self.nodes)
+        nodes = np.array(self.nodes, np.int64)
+        nodes[nodes[:, 0] == DISTINCT, 1] += count
+        firsts, targets, weights, places, amounts = _columns(self._terms, 5)
+        lengths = list(map(len, places))
+        values = np.repeat(firsts, lengths).astype(np.int64) + np.concatenate(
+            [np.zeros(0, int), *places]
+        )
+        first_term, term_order = _grouped(values, self.first_value[-1])
+        pairs = np.array(self._pairs, float).reshape(-1, 6)
+        first_pair, pair_order = _grouped(2 * pairs[:, 0] + (pairs[:, 4] != TO_COST), 2 * variables)
+        users = np.array(self._users, float).reshape(-1, 5)
+        first_user, user_order = _grouped(users[:, 0], count)
+        first_key, key_edges, slots = self._keys(nodes)
+        callers, called = _columns(self._calls, 2)
+        first_call, call_order = _grouped(callers, variables)
+        args, first_arg = flatten(self._args)
+        roots, roles, limits, scopes = _columns(self.constraints, 4)
+        members, first_member = flatten(scopes)
+        return Graph(
+            size=np.array(self.sizes, np.int64),
+            first_value=self.first_value.astype(np.uint32),
+            unary_cost=self._unary_cost,
+            first_term=first_term,
+            term_sums=np.repeat(targets, lengths).astype(np.uint32)[term_order],
+            term_amounts=(np.repeat(weights, lengths) * np.concatenate([np.zeros(0), *amounts]))[
+                term_order
+            ],
+            first_pair=first_pair,
+            pairs=np.maximum(pairs[pair_order, 1:5], 0).astype(np.uint32, order="C"),
+            pair_weights=pairs[pair_order, 5],
+            first_key=first_key,
+            key_edges=key_edges,
+            slots=slots,
+            first_call=first_call,
+            calls=np.array(called, np.uint32)[call_order],
+            nodes=nodes.astype(np.int32),
+            reals=np.array(self.reals, float),
+            first_arg=first_arg.astype(np.uint32),
+            args=args.astype(np.uint32),
+            first_user=first_user,
+            users=users[user_order, 1:4].astype(np.int32, order="C"),
+            user_weights=users[user_order, 4],
+            numbers=np.concatenate(self._numbers),
+            role=np.array(roles, np.int32),
+            root=np.array(roots, np.uint32),
+            limits=np.array(limits, float).reshape(-1, 4),
+            first_member=first_member.astype(np.uint32),
+            members=members.astype(np.uint32),
+            code=np.array(self.code, np.int64).reshape(-1, 3),
+            constant=float(self._constant),
+            entries=count + self._counts,
+        )
+
+    def _keys(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        starts: dict[tuple[int, int], int] = {}
+        slots, stored = [np.zeros(0)], 0
+        for _, node, keys in self._key_edges:
+            if (node, id(keys)) not in starts:
+                starts[node, id(keys)], stored = stored, stored + len(keys)
+                slots.append(keys + nodes[node, 1])
+        first, order = _grouped([v for v, _, _ in self._key_edges], len(self.sizes))
+        edges = [(node, starts[node, id(keys)]) for _, node, keys in self._key_edges]
+        return (
+            first,
+            np.array(edges, np.uint32).reshape(-1, 2)[order],
+            np.concatenate(slots).astype(np.uint32),
+        )
+
+
+def _columns(rows: Sequence[Sequence[Any]], count: int) -> list[Any]:
+    return [list(column) for column in zip(*rows, strict=True)] or [[] for _ in range(count)]

@@ -1,0 +1,112 @@
+"""Runs of annealing, each longer than the last, over the temperatures that proved useful."""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.engines.graph.annealer import Annealer
+from lrgls_plugin.engines.graph.search import GraphSearch
+from lrgls_plugin.model.vcsp import UNSET
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
+
+_FIRST_RUN = 10 * MILLISECOND, 100 * MILLISECOND  # its least and greatest length
+_FIRST_SWEEPS = 300
+_FIRST_RANGE = 1 / 2, 1 / 3000  # of temperatures, in typical rises of the cost
+# Parts of the moves that are rises taken, between which a walk is neither molten nor frozen.
+_MOLTEN, _FROZEN = 0.012, 2e-4
+_QUENCH, _QUENCH_FACTOR = 0.1, 0.15  # the last part of a run, and how much colder it ends
+_SORTIES = 6  # short, hot runs from random starts, after a run that found nothing new
+_STEPS = 60  # of a run, at least
+_GROWTH, _PATIENT_GROWTH = 4, 1.6  # without a time limit, a run must end before patience does
+_LAST = 12  # a run takes all the time that is left, if that is under this many times its length
+
+
+class Level(NamedTuple):
+    """What a run saw at one temperature."""
+
+    temperature: float
+    rises_taken: float  # as a part of all moves
+    improved: bool
+
+
+def annealing_runs(search: GraphSearch) -> Steps:
+    context, annealer = search.context, Annealer(search)
+    clock, nothing = context.controller.clock, np.full_like(context.start, UNSET)
+    yield annealer.start_at(nothing, keep_invariants=True)
+    scale = yield from _typical_rise(annealer)
+    hot, cold = (scale * part for part in _FIRST_RANGE)
+    annealer.set_multipliers(scale)
+    if (context.start != UNSET).any():
+        yield annealer.start_at(context.start, keep_invariants=True)
+        yield from _cool(annealer, (hot * cold) ** 0.5, cold, _FIRST_RUN[0])
+    length = float(np.clip(_FIRST_SWEEPS * len(nothing) * annealer.move_work, *_FIRST_RUN))
+    spent, began, start = 0.0, clock.elapsed(), hot
+    while True:
+        affordable = clock.remaining() * spent / max(clock.elapsed() - began, 1e-3)
+        is_last = spent > 0 and affordable < _LAST * length
+        length = max(affordable, MILLISECOND) if is_last else length
+        annealer.begin_run()
+        record = annealer.best_price
+        levels = yield from _cool(annealer, start, cold, length, is_last)
+        is_tie = not record[0] and np.allclose(annealer.price, record, rtol=1e-9)
+        search.ties = search.ties + 1 if is_tie else 0
+        if start == hot:
+            hot, cold = _useful_range(levels, hot, cold)
+        for _ in range(_SORTIES * search.ties):  # it may be caught in one basin
+            yield annealer.start_at(nothing, keep_invariants=context.random.random() < 0.6)
+            yield from _cool(annealer, 4 * hot, cold, length / (4 * _SORTIES * search.ties))
+        if search.ties:
+            yield annealer.start_at(nothing, keep_invariants=True)
+        spent, start = spent + length, hot
+        satisfying = context.controller.cost is None or clock.limit is None
+        length *= _PATIENT_GROWTH if satisfying else _GROWTH
+        if annealer.best_price[0] and annealer.invariants:  # keeping them may cut off the way
+            yield annealer.start_at(nothing, keep_invariants=context.random.random() < 0.6)
+        cost, other = context.controller.cost, search.reporter.news()
+        if other is not None and cost is not None and (0, float(cost)) < annealer.best_price:
+            yield annealer.start_at(other, keep_invariants=True)
+            start = (hot * cold) ** 0.5 if annealer.best_price[0] else hot
+
+
+def _typical_rise(annealer: Annealer) -> Generator[int, None, float]:
+    """Of the cost, under random moves."""
+    rises = sizes = 0.0
+    for _ in range(3):
+        step = annealer.step(1e30, 100 * annealer.move_work, 1e12)
+        rises, sizes = rises + step.rises, sizes + step.rise_sizes
+        yield step.work
+    return sizes / rises if rises else 1.0
+
+
+def _cool(
+    annealer: Annealer, hot: float, cold: float, length: float, until_time_is_up: bool = False
+) -> Generator[int, None, list[Level]]:
+    """The last run cools by the clock, since counted work only approximates time."""
+    context, levels, done, progress = annealer.search.context, [], 0, 0.0
+    clock = context.controller.clock
+    seconds = 0.99 * clock.remaining()
+    while progress < 1:
+        temperature = hot * (cold / hot) ** min(progress / (1 - _QUENCH), 1)
+        temperature *= _QUENCH_FACTOR ** max(1 - (1 - progress) / _QUENCH, 0)
+        before, budget = annealer.price, max(min(context.slice, length / _STEPS), 50 * MICROSECOND)
+        step = annealer.step(temperature, budget, length)
+        taken = step.rises_taken / max(step.evaluated, 1)
+        levels.append(Level(temperature, taken, annealer.price < before))
+        done += step.work
+        progress = done / length
+        if until_time_is_up and seconds > 0:
+            progress = min((seconds / 0.99 - clock.remaining()) / seconds, 0.9999)
+        yield step.work
+    return levels
+
+
+def _useful_range(levels: list[Level], hot: float, cold: float) -> tuple[float, float]:
+    temperatures, taken, improved = np.array(levels).T
+    smooth = np.convolve(taken, np.ones(5) / 5)[2:-2]
+    molten, moving = temperatures[smooth > _MOLTEN], temperatures[smooth > _FROZEN]
+    if not taken.any():  # no cost has stood in the way, so the temperature only sets a scale
+        return hot, cold
+    new_hot = molten[-1] if len(molten) else 1.5 * hot
+    new_cold = min([*moving[-1:], *temperatures[improved > 0][-1:], hot / 2])
+    return max(new_hot, 3 * new_cold), new_cold

@@ -1,0 +1,51 @@
+"""The techniques on a graph, loaded when their turn first comes."""
+
+import numpy as np
+
+from lrgls_plugin import startup
+from lrgls_plugin.engines.graph.cliques import differing_pairs, permutations_in
+from lrgls_plugin.engines.graph.search import GraphSearch
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import Linear
+from lrgls_plugin.runtime.schedule import Technique
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
+
+_HELPING, _LEADING = 2, 100  # shares
+_EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
+_PER_CONSTRAINT = 30 * MICROSECOND
+_PROVING = 600 * MILLISECOND  # work over which its lead grows, so that small models get proved
+
+
+def techniques(search: GraphSearch) -> list[Technique]:
+    context, vcsp = search.context, search.rewritten.vcsp
+    has_costs = _has_costs(vcsp)
+    differences = differing_pairs(vcsp) if has_costs or context.vcsp.wide else np.zeros((0, 2), int)
+    # Tables alone are searched faster elsewhere, unless moves can keep a structure in them.
+    is_wide = (
+        any(len(c.scope) > 3 or not isinstance(c, Linear) for c in vcsp.wide) or search.is_alone
+    )
+    if not (
+        is_wide
+        or (has_costs and len(differences))
+        or (len(differences) and permutations_in(vcsp, differences))
+    ):
+        return []
+
+    def share() -> float:
+        lead = _LEADING / 4 ** min(search.ties, 4) if has_costs else _HELPING
+        return _HELPING + lead * min(context.work / _PROVING, 1) ** 4
+
+    # Where nothing is soft, repair mostly needs no help.
+    start = _EASY if has_costs else 10 * _EASY + _PER_CONSTRAINT * len(vcsp.wide)
+    return [Technique("graph", _annealing(search), share, start, is_steady=True)]
+
+
+def _has_costs(vcsp: Vcsp) -> bool:
+    graded = (getattr(c, "graded", False) or getattr(c, "weight", 1) for c in vcsp.wide)
+    return any(graded) or any(block.costs.span[0] != block.costs.span[1] for block in vcsp.tables)
+
+
+def _annealing(search: GraphSearch) -> Steps:
+    with startup.loading:
+        from lrgls_plugin.engines.graph.runs import annealing_runs
+    yield from annealing_runs(search)

@@ -1,0 +1,268 @@
+"""Decide what a call means: a function to inline, a table, a primitive or a part of the prelude."""
+
+import ast
+import functools
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from types import FunctionType
+from typing import Any
+
+from lrgls_plugin.expressions import breaches
+from lrgls_plugin.expressions.calling import OPERATORS, bind, name_of_callable, unwrap
+from lrgls_plugin.expressions.compiled import prelude
+from lrgls_plugin.expressions.compiled.compiler import (
+    Bundle,
+    Closure,
+    Compiler,
+    Consumer,
+    Generator,
+    Rest,
+    Routine,
+)
+from lrgls_plugin.expressions.compiled.emitter import RAISED, Test
+from lrgls_plugin.expressions.compiled.operators import ON_NUMBERS
+from lrgls_plugin.expressions.compiled.types import INT, Lists, Maybe, Value
+from lrgls_plugin.expressions.compiled.values import LENGTH
+from lrgls_plugin.expressions.source import definition_of
+from lrgls_plugin.expressions.unreadable import Unreadable
+
+_BINARY = [f for kind, f in OPERATORS.items() if not issubclass(kind, ast.unaryop)]
+_MAX_TABULATED_CALL = 100_000
+
+
+class Calls(Compiler):
+    def call(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+        if isinstance(function, Routine):
+            return function.call(arguments, keywords)
+        if isinstance(function, Closure):
+            return self._enter(
+                function, [*function.bound, *arguments], function.bound_keywords | keywords
+            )
+        things = self.things(function := self.present(function))
+        if not things:
+            raise Unreadable("it calls something that is not always a function")
+        known = things[0] if len(things) == 1 and isinstance(things[0], Hashable) else None
+        if known in _PRIMITIVES:
+            return _PRIMITIVES[known](self, *arguments, **keywords)
+        if known in prelude.MAKERS:
+            return self.call(self.types.known(prelude.MAKERS[known]), arguments, keywords)
+        if known in prelude.CLASSES:
+            return self.record(arguments, known)
+        if known in _BINARY:
+            return self.operate(known, *arguments)
+        if not keywords and self._can_tabulate(function, arguments):
+            return self.tabulate(operator.call, function, *arguments)
+        if known in ON_NUMBERS and len(arguments) == 1 and (number := self.number(arguments[0])):
+            return self.on_number(known, number)
+        if known in prelude.FUNCTIONS:
+            return self.call(self.types.known(prelude.FUNCTIONS[known]), arguments, keywords)
+        return self.call(self.closure(function), arguments, keywords)
+
+    def _can_tabulate(self, function: Value, arguments: Sequence[Any]) -> bool:
+        things = self.things(function)
+        if (
+            not self.is_tabular(*arguments)
+            or getattr(things[0], "__module__", "") == prelude.__name__
+        ):
+            return False
+        size = functools.reduce(
+            operator.mul, [len(self.things(v)) or 2 for v in (function, *arguments)]
+        )
+        passed = [
+            thing
+            for argument in arguments
+            for thing in self.things(argument)[:1]
+            if callable(thing)
+        ]
+        # A function of the user's may return a fresh container, which a table would share.
+        readable = type(unwrap(things[0])[0]) is FunctionType and not self.purity.is_library(
+            things[0]
+        )
+        return (
+            not readable
+            and size <= _MAX_TABULATED_CALL
+            and all(map(self.purity.is_pure, [*things, *passed]))
+        )
+
+    def closure(self, function: Value) -> Closure:
+        """Of live functions that all run the same code."""
+        things = self.things(function)
+        shapes = self.types.remember(
+            ("shapes", function.type), lambda: {_shape(thing) for thing in things}
+        )
+        if len(shapes) > 1 or None in shapes:
+            raise Unreadable(f"it calls {name_of_callable(things[0])} on values that it computes")
+        example, bound, keywords = unwrap(things[0])
+
+        def part(*path: Any) -> Value:
+            if path == (0,) and self.kind_of(function) is FunctionType:
+                return function
+            return self.tabulate(_part, function, self.types.known(path))
+
+        own = example.__module__ in (prelude.__name__, breaches.__name__)
+        return Closure(
+            definition_of(example),
+            part(0),
+            [part(3, at) for at in range(len(example.__defaults__ or ()))],
+            {name: part(4, name) for name in example.__kwdefaults__ or ()},
+            tuple(part(1, at) for at in range(len(bound))),
+            {name: part(2, name) for name in keywords},
+            None if own else example.__code__.co_filename,
+        )
+
+    def _enter(self, closure: Closure, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+        signature = closure.definition.args
+        wanted = len(signature.posonlyargs) + len(signature.args)
+        rests = [at for at, argument in enumerate(arguments) if isinstance(argument, Rest)]
+        if rests and (rests[0] < wanted or not signature.vararg):
+            row, known = self.tuple_of(arguments[rests[0] :]), self.types.known
+            count = wanted - rests[0] - (0 if signature.vararg else len(closure.defaults))
+            if signature.vararg:
+                rest = Rest(self.use(prelude.sliced, row, known(count), known(None), known(None)))
+                arguments[rests[0] :] = [*(self.item(row, known(at)) for at in range(count)), rest]
+            else:
+                arguments[rests[0] :] = self.unpack(row, count)
+        names = bind(signature, arguments, keywords, closure.defaults, closure.keyword_defaults)
+        if signature.vararg:
+            names[signature.vararg.arg] = self.tuple_of(names[signature.vararg.arg])
+        return self.inline(closure, names)
+
+    def method(self, owner: Any, name: str) -> Any:
+        """Any attribute."""
+        owner = self.present(owner)
+        kind, things = self.kind_of(owner), self.things(owner)
+        if kind in prelude.CLASSES and name in (fields := vars(kind)["_fields"]):
+            return self.parts(owner)[fields.index(name)]
+        if kind is list and name == "append" and not things:
+
+            def append(arguments: Sequence[Any], _: Any) -> Value:
+                self.append(owner, *arguments)
+                return self.types.known(None)
+
+            return Routine(append)
+        if things and name == "get" and all(isinstance(thing, Mapping) for thing in things):
+            return Routine(
+                lambda given, _: self.get_entry(owner, *(*given, self.types.known(None))[:2])
+            )
+        function = self.special(owner, name)
+        if kind is str and name == "join":
+            function = prelude.joined
+        elif kind in (list, tuple) and name in prelude.LIST_METHODS:
+            function = prelude.LIST_METHODS[name]
+        elif kind in (set, frozenset, dict) and name == "copy":
+            function = dict if kind is dict else set
+        elif things and isinstance(getter := getattr(kind, name, None), property):
+            if not self.purity.is_library(getter.fget):
+                return self.use(getter.fget, owner)
+        if type(function) is FunctionType or function in (dict, set):
+            return Routine(
+                lambda given, keywords: self.call(
+                    self.types.known(function), [owner, *given], keywords
+                )
+            )
+        if not things:
+            raise Unreadable(f"it uses `.{name}` of a value that it computes")
+        return self.tabulate(getattr, owner, self.types.known(name))
+
+    def truth(self, value: Any) -> Test:
+        return bool(value) if isinstance(value, Bundle) else super().truth(value)
+
+    def size(self, value: Any) -> Value:
+        return self.types.known(len(value)) if isinstance(value, Bundle) else super().size(value)
+
+    def _indexable(self, values: Any) -> Value:
+        return self.as_list(values) or self.list_of([Rest(values)])
+
+    def _zip(self, *sources: Any, strict: Any = None) -> Generator:
+        if any(isinstance(source, Rest) for source in sources):
+            raise Unreadable("it zips a number of rows that depends on the values")
+        site, rows = self.site, []
+        for at, source in enumerate(sources):
+            self.site = (*site, at)
+            rows.append(self._indexable(source))
+        self.site = site
+
+        def run(consumer: Consumer) -> None:
+            lengths = [self.length(row) for row in rows]
+            shortest = lengths[0]
+            for length in lengths[1:]:
+                shortest = self.choose(self.compare("slt", length, shortest), length, shortest)
+            self.count(
+                lambda: shortest, lambda at: consumer(self.record([self.at(r, at) for r in rows]))
+            )
+            for length in lengths if strict and self.truth(strict) else ():
+                self.jump_if(self.compare("ne", length, shortest), RAISED)
+
+        return Generator(run, self.loop_depth)
+
+    def _isinstance(self, value: Any, kinds: Value) -> Value:
+        if self.things(value):
+            return self.tabulate(isinstance, value, kinds)
+        if isinstance(getattr(value, "type", None), Maybe):
+            inner, none = Value(value.type.inner, value.words[1:]), self.types.known(None)
+            there = self.compare("ne", value.words[0], 0)
+            return self.either(
+                there, lambda: self._isinstance(inner, kinds), lambda: self._isinstance(none, kinds)
+            )
+        kind = self.kind_of(value) or object
+        return self.types.known(
+            issubclass(prelude.CLASSES.get(kind, kind), self.constant(kinds)[0])
+        )
+
+    def _slot_of(self, key: Value, mask: Value) -> Value:
+        mixed = self.plain("lshr", self.plain("mul", self.hash(key), -0x61C8864680B583EB), 40)
+        return Value(INT, (self.plain("and", mixed, self.integer(mask)),))
+
+    def _truncate(self, row: Value, length: Value) -> Value:
+        if not isinstance(row.type, Lists):
+            raise Unreadable("it changes data that it did not make")
+        self.announce_change(row)
+        self.store(row.words[0], LENGTH, self.integer(length))
+        return self.types.known(None)
+
+    def distance_function(self, function: Any, thorough: Value) -> Any:
+        """As `breaches.distance_function` does for live functions."""
+        things = self.things(function)
+        try:
+            if things and not self.purity.is_library(things[0]):
+                function = self.closure(function)
+            if isinstance(function, Closure):
+                return function._replace(
+                    definition=breaches.rewritten(function.definition, self.constant(thorough)[0])
+                )
+        except Unreadable:
+            pass
+        return Routine(
+            lambda *given: self.use(
+                breaches.flag, self.call(function, *given), self.types.known(True)
+            )
+        )
+
+
+def _shape(function: Any) -> Hashable:
+    plain, bound, keywords = unwrap(function)
+    if type(plain) is not FunctionType:
+        return None
+    defaults = len(plain.__defaults__ or ()), *(plain.__kwdefaults__ or ())
+    return id(plain.__code__), len(bound), *keywords, defaults
+
+
+def _part(function: Any, path: tuple[Any, ...]) -> Any:
+    plain, bound, keywords = unwrap(function)
+    parts: Any = plain, bound, keywords, plain.__defaults__, plain.__kwdefaults__
+    return functools.reduce(operator.getitem, path, parts)
+
+
+_PRIMITIVES: dict[Any, Callable[..., Any]] = {
+    len: lambda calls, value: calls.size(value),
+    bool: lambda calls, value=None: calls.boolean(value is not None and calls.truth(value)),
+    zip: Calls._zip,
+    isinstance: Calls._isinstance,
+    operator.getitem: Calls.item,
+    operator.invert: lambda calls, value: calls.operate(operator.sub, calls.types.known(-1), value),
+    prelude.indexable: Calls._indexable,
+    prelude.slot_of: Calls._slot_of,
+    prelude.like_item: lambda calls, row, value: calls.fitted(row, value, fresh=True),
+    prelude.truncate: Calls._truncate,
+    breaches.distance_function: Calls.distance_function,
+}

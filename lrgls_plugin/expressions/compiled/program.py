@@ -1,0 +1,189 @@
+"""Compile all constraints that run one piece of code into one machine function."""
+
+import ctypes
+import inspect
+import threading
+import weakref
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from lrgls_plugin.expressions.calling import unwrap
+from lrgls_plugin.expressions.compiled.calls import Calls
+from lrgls_plugin.expressions.compiled.compiler import Closure, Rest
+from lrgls_plugin.expressions.compiled.emitter import RAISED, UNKNOWN, TooLong
+from lrgls_plugin.expressions.compiled.types import FLOAT, INT, Types, Value
+from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.model.functions import Function
+
+_MAX_PASSES = 25
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+_LLVM = threading.Lock()  # its context is shared by the whole process
+
+
+class Program:
+    """`double f(int64 *x, int64 member, int64 *heap)`, on the value indices of all variables.
+
+    It returns the member's cost or its distance from holding, -1 where the function would raise,
+    and NaN where Python must be asked. It adds the rounds of its loops to heap[0].
+    """
+
+    def __init__(
+        self, members: Sequence[Function], purity: Purity, proceed: Callable[[], None]
+    ) -> None:
+        self._members, self._types = members, Types()
+        self._functions, self._positions = zip(*map(Function.unwrapped, members), strict=True)
+        code = self._settled_code(purity, proceed)
+        self.exact = code.exact  # whether proofs may rest on its answers
+        engine, context, self.address = _link(_module(code))
+        weakref.finalize(self, _release, engine, context).atexit = False
+        self._function = _SIGNATURE(self.address)
+
+    def __call__(self, x: np.ndarray, member: int, heap: np.ndarray) -> float:
+        return self._function(x.ctypes.data, member, heap.ctypes.data)
+
+    def _settled_code(self, purity: Purity, proceed: Callable[[], None]) -> Calls:
+        for _ in range(_MAX_PASSES):
+            proceed()
+            self._types.widened, code = False, Calls(self._types, purity)
+            try:
+                with code.region():
+                    self._write(code)
+            except Unreadable:
+                if not self._types.widened:
+                    raise
+            except (RecursionError, TypeError, ValueError, LookupError, AttributeError) as error:
+                if not self._types.widened:
+                    raise Unreadable(
+                        f"it does something unusual ({type(error).__name__})"
+                    ) from error
+            except TooLong:
+                raise Unreadable("it is too long to compile") from None
+            if not self._types.widened:
+                return code
+        raise Unreadable("it builds ever new objects, such as strings, in a loop")
+
+    def _write(self, code: Calls) -> None:
+        code.set("top", "1")
+        function = code.select("%member", self._functions, "functions")
+        closure, graded = code.closure(function), self._members[0].graded
+        arguments = self._arguments(code, closure)
+        if not graded:
+            closure = code.distance_function(closure, code.types.known(True))
+        result = code.number(code.call(closure, arguments, {}))
+        if result is None:
+            raise Unreadable("it does not always return a number")
+        double = code.as_double(code.convert(result, FLOAT).words[0])
+        code.jump_if(code.emit(f"fcmp ult double {double}, 0.0"), UNKNOWN)
+        code.jump_if(code.emit(f"fcmp ogt double {double}, 1.0e300"), RAISED)
+        _leave(code, double)
+
+    def _arguments(self, code: Calls, closure: Closure) -> list[Any]:
+        signature = closure.definition.args
+        arity = len(self._positions[0])
+        named = len(signature.posonlyargs) + len(signature.args) - len(closure.bound)
+        named = max(named, 0) if signature.vararg else arity
+        arguments: list[Any] = [self._argument(code, slice(at, at + 1))(0) for at in range(named)]
+        if signature.vararg:
+            fetch = self._argument(code, slice(named, None))
+            counts = code.types.remember(
+                "counts", lambda: [len(own) - named for own in self._positions]
+            )
+            count = code.integer(code.select("%member", counts, "count"))
+            arguments.append(Rest(code.filled(count, fetch)))
+        return arguments
+
+    def _argument(self, code: Calls, which: slice) -> Callable[[Any], Value]:
+        """Code for these arguments of the member, by their place among them."""
+        key = ("arguments", which.start, which.stop)
+        starts, slots, values = code.types.remember(key, lambda: self._slots(which))
+
+        def fetch(place: Any) -> Value:
+            slot = code.plain(
+                "add", code.load(starts, "%member", True), code.plain("mul", place, 3)
+            )
+            variable, first, step = (
+                code.load(slots, code.plain("add", slot, k), True) for k in range(3)
+            )
+            index = code.load("%x", variable)
+            if values is None:
+                return Value(INT, (code.plain("add", first, code.plain("mul", step, index)),))
+            return code.select(code.plain("add", first, index), values, key)
+
+        return fetch
+
+    def _slots(self, which: slice) -> tuple[int, int, list[Any] | None]:
+        """Per argument: its variable, and its range's start and step or its place in the values."""
+        rows = [
+            [(m.scope[at], m.domains[at]) for at in positions[which]]
+            for m, positions in zip(self._members, self._positions, strict=True)
+        ]
+        domains = {id(domain): domain for row in rows for _, domain in row}
+        ranges = all(
+            isinstance(d, range) and max(abs(d[0]), abs(d[-1])) < 2**62 for d in domains.values()
+        )
+        values: list[Any] = []
+        places = {}
+        for number, domain in domains.items():
+            places[number] = (domain.start, domain.step) if ranges else (len(values), 0)
+            values += () if ranges else domain
+        words = [word for row in rows for v, domain in row for word in (v, *places[id(domain)])]
+        starts = 3 * np.cumsum([0, *map(len, rows)])
+        return self._types.store(starts), self._types.store(words), None if ranges else values
+
+
+def program_key(constraint: Function) -> Any:
+    """Equal for constraints that one program can serve."""
+    function, positions = constraint.unwrapped()
+    plain, bound, keywords = unwrap(function)
+    code = getattr(plain, "__code__", None)
+    arity = None if code and code.co_flags & inspect.CO_VARARGS else len(positions)
+    return id(code or plain), len(bound), *keywords, arity, constraint.graded
+
+
+def _leave(code: Calls, result: str) -> None:
+    code.store("%heap", 0, code.plain("add", code.load("%heap", 0), code.get("rounds")))
+    code.lines += [f"ret double {result}", f"{code.new_label()}:"]
+
+
+def _module(code: Calls) -> str:
+    for label, result in ((RAISED, "-1.0"), (UNKNOWN, "0x7FF8000000000000")):
+        code.place(label)
+        _leave(code, result)
+    variables = [
+        f"{name} = alloca i64\nstore i64 0, i64* {name}" for name in code.variables.values()
+    ]
+    opening = "define double @evaluate(i64 %x, i64 %member, i64 %heap) {"
+    return "\n".join(
+        [*code.declarations, opening, *variables, *code.lines, "unreachable", "}", "!0 = !{}"]
+    )
+
+
+def _link(text: str) -> tuple[Any, Any, int]:
+    with _LLVM:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_default_triple().create_target_machine(opt=2, jit=True)
+        context = llvm.create_context()
+        module = llvm.parse_assembly(text, context)
+        try:
+            module.verify()
+        except RuntimeError:  # a function or a generator was made in one branch and used after it
+            _release(module, context)
+            raise Unreadable("it chooses between functions or generators") from None
+        options = llvm.create_pipeline_tuning_options(speed_level=1)
+        options.loop_unrolling = False
+        passes = llvm.create_pass_builder(machine, options)
+        passes.getModulePassManager().run(module, passes)
+        engine = llvm.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        return engine, context, engine.get_function_address("evaluate")
+
+
+def _release(code: Any, context: Any) -> None:
+    """In this order. The garbage collector keeps to none, and LLVM would crash."""
+    code.close()
+    context.close()

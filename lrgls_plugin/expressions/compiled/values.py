@@ -1,0 +1,422 @@
+"""Code for Python's values: conversions, tables of constants, lists and lookups."""
+
+import contextlib
+import itertools
+import math
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Emitter, Test
+from lrgls_plugin.expressions.compiled.types import (
+    BOOL,
+    FLOAT,
+    INT,
+    MIXED,
+    NOTHING,
+    NUMBERS,
+    Lists,
+    Maybe,
+    Objects,
+    Record,
+    Type,
+    Types,
+    Value,
+    layout,
+    settled,
+    width,
+)
+from lrgls_plugin.expressions.pools import MAX_POOL, number_kind
+from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.model.functions import UNDEFINED
+
+LENGTH, ROOM, ITEMS = range(3)  # the words of a list
+_FIRST_ROOM = 16
+_MAX_LOOKUP = 8_000_000  # entries of the table that stands for a dict
+_FAILED: Any = object()
+
+
+class Values(Emitter):
+    def __init__(self, types: Types, purity: Purity) -> None:
+        super().__init__(types)
+        self.purity = purity
+        self._nesting = 0  # of `either`, within one site
+        self.site: tuple[Hashable, ...] = ()  # the calls and the node being compiled
+
+    def constant(self, value: Any) -> Any:
+        """The object that a value is known to be, in a list of one; else None."""
+        single = isinstance(value, Value) and isinstance(value.type, Objects) and not value.words
+        return self.types.members(value.type) if single else None
+
+    def things(self, value: Any) -> list[Any]:
+        """The objects that it can be; none if it is no object."""
+        return (
+            self.types.members(value.type) if isinstance(getattr(value, "type", 0), Objects) else []
+        )
+
+    def parts(self, value: Value) -> list[Value]:
+        assert isinstance(value.type, Record)
+        words = iter(value.words)
+        return [
+            Value(part, tuple(itertools.islice(words, width(part)))) for part in value.type.parts
+        ]
+
+    def record(self, parts: Sequence[Value], kind: type = tuple) -> Value:
+        if not all(isinstance(part, Value) for part in parts):
+            raise Unreadable("it keeps a function or a generator in a container")
+        if kind is tuple and all(map(self.constant, parts)):
+            return self.types.known(tuple([self.constant(part)[0] for part in parts]))
+        return Value(Record(tuple(p.type for p in parts), kind), sum((p.words for p in parts), ()))
+
+    def boolean(self, test: Test) -> Value:
+        if isinstance(test, bool):
+            return self.types.known(test)
+        return Value(BOOL, (self.emit(f"zext i1 {test} to i64"),))
+
+    # Variables
+
+    def assign(self, key: Hashable, value: Value) -> None:
+        if not isinstance(value, Value):
+            raise Unreadable("it keeps a function or a generator in a variable that changes")
+        held = self.types.remember(("variable", key), Lists)
+        for at, word in enumerate(
+            self.convert(value, self.types.widen(held, value.type).item).words
+        ):
+            self.set((key, at), word)
+        self.set((key, "assigned"), "1")
+
+    def variable(self, key: Hashable) -> Value:
+        kind = settled(self.types.remember(("variable", key), Lists).item)
+        if kind is NOTHING:
+            raise Dead
+        self.jump_if(self.compare("eq", self.get((key, "assigned")), 0), RAISED)
+        return Value(kind, tuple(self.get((key, at)) for at in range(width(kind))))
+
+    def either(self, test: Test, if_true: Callable[[], Any], if_false: Callable[[], Any]) -> Any:
+        if isinstance(test, bool):
+            return if_true() if test else if_false()
+        key = (self.site, if_true.__code__, self._nesting)
+        self._nesting += 1
+        self.branch(test, lambda: self.assign(key, if_true()), lambda: self.assign(key, if_false()))
+        self._nesting -= 1
+        return self.variable(key)
+
+    def convert(self, value: Value, kind: Type) -> Value:
+        """To a type that `join` has made from the value's own."""
+        own, kind = settled(value.type), settled(kind)
+        if own == kind or (own is BOOL and kind is INT):
+            return Value(kind, value.words)
+        if isinstance(own, Objects):
+            if isinstance(kind, Objects) and value.words:
+                return Value(kind, value.words)
+            return self._from_table(value, self.types.members(own), kind, ("convert", own))
+        if isinstance(kind, Maybe):
+            if not isinstance(own, Maybe):
+                return Value(kind, ("1", *self.convert(value, kind.inner).words))
+            key = self.new_label()
+            with self.region() as end:
+                self.jump_if(self.compare("eq", value.words[0], 0), end)
+                for at, word in enumerate(
+                    self.convert(Value(own.inner, value.words[1:]), kind.inner).words
+                ):
+                    self.set((key, at), word)
+            return Value(
+                kind, (value.words[0], *(self.get((key, at)) for at in range(width(kind.inner))))
+            )
+        if kind is FLOAT:
+            return Value(
+                FLOAT, (self.as_word(self.emit(f"sitofp i64 {value.words[0]} to double")),)
+            )
+        if isinstance(own, Record) and isinstance(kind, Record):
+            parts = map(self.convert, self.parts(value), kind.parts)
+            return Value(kind, sum((part.words for part in parts), ()))
+        if isinstance(own, Record) and isinstance(kind, Lists):
+            row = self.new_list(kind)
+            for part in self.parts(value):
+                self.append(row, part, fresh=True)
+            return row
+        raise Unreadable(MIXED)
+
+    def present(self, value: Any) -> Any:
+        """The value, where None would make Python raise."""
+        if isinstance(getattr(value, "type", None), Maybe):
+            self.jump_if(self.compare("eq", value.words[0], 0), RAISED)
+            return Value(settled(value.type.inner), value.words[1:])
+        return value
+
+    def number(self, value: Any) -> Value | None:
+        """As a machine number, if it always is a number."""
+        value = self.present(value)
+        if things := self.things(value):
+            kind = self.types.remember(("kind", value.type), lambda: self.types.of(things))
+            self.exact &= all(type(thing) in (int, bool) for thing in things[:1])
+            return self.convert(value, kind) if kind in NUMBERS else None
+        return value if getattr(value, "type", None) in NUMBERS else None
+
+    def integer(self, value: Any) -> str:
+        if (number := self.number(value)) is None or number.type is FLOAT:
+            raise Unreadable("it uses something that is not always an integer as one")
+        return number.words[0]
+
+    # Tables
+
+    def _rank(self, value: Value) -> str:
+        """The place of an object among those that it can be."""
+        assert isinstance(value.type, Objects)
+        numbers = self.types.remember(("sorted", value.type), lambda: sorted(value.type.numbers))
+        if not value.words:
+            return "0"
+        offset = self.plain("sub", value.words[0], numbers[0])
+        if numbers[-1] - numbers[0] < len(numbers):
+            return offset
+
+        def ranks() -> int:
+            return self.types.store(
+                np.searchsorted(numbers, np.arange(numbers[0], numbers[-1] + 1))
+            )
+
+        return self.load(self.types.remember(("ranks", value.type), ranks), offset, constant=True)
+
+    def _from_table(
+        self, index: Value | str, things: Sequence[Any], kind: Type, key: Hashable
+    ) -> Value:
+        if len(things) == 1 or not width(kind):
+            return Value(kind, tuple(map(str, self.types.encode(things[0], kind))))
+        address = self.types.remember((key, layout(kind)), lambda: self.types.table(things, kind))
+        return self.read(
+            address, index if isinstance(index, str) else self._rank(index), kind, constant=True
+        )
+
+    def select(self, index: str, things: Sequence[Any], key: Hashable) -> Value:
+        """`things[index]`. `key` names the list, so that later passes share its table."""
+
+        def kind_of() -> Type:
+            alike = all(map(operator.is_, things, itertools.repeat(things[0])))
+            return self.types.known(things[0]).type if alike else self.types.of(things)
+
+        kind = self.types.remember(("type", key), kind_of)
+        self.exact &= kind is not FLOAT and not isinstance(things[0], np.generic)
+        return self._from_table(index, things, kind, key)
+
+    def is_tabular(self, *values: Any) -> bool:
+        return all(self.things(v) or getattr(v, "type", None) is BOOL for v in values)
+
+    def tabulate(self, function: Callable[..., Any], *values: Value) -> Value:
+        """Let Python compute a pure function for every combination of objects."""
+        columns = [[False, True] if v.type is BOOL else self.things(v) for v in values]
+        if math.prod(map(len, columns)) > MAX_POOL:
+            raise Unreadable("its lookups have too many combinations to tabulate")
+        key = ("table", function, *(v.type for v in values))
+        results, failures = self.types.remember(key, lambda: self._results(function, columns))
+        if not results:
+            raise Dead
+        index = "0"
+        for value, column in zip(values, columns, strict=True):
+            rank = value.words[0] if value.type is BOOL else self._rank(value)
+            index = self.plain("add", self.plain("mul", index, len(column)), rank)
+        if failures:
+            self.jump_if(self.compare("ne", self.load(failures, index, constant=True), 0), RAISED)
+        return self.select(index, results, key)
+
+    def _results(
+        self, function: Callable[..., Any], columns: list[list[Any]]
+    ) -> tuple[list[Any], int]:
+        """With another result in the place of each failure, and the address of flags for those."""
+        for thing in {k: v for c in columns for k, v in zip(map(type, c), c, strict=True)}.values():
+            if not self.purity.is_inert(thing):
+                raise Unreadable(f"a {type(thing).__name__} may have side effects")
+        with contextlib.suppress(*UNDEFINED):
+            return list(itertools.starmap(function, itertools.product(*columns))), 0
+        results = []
+        for row in itertools.product(*columns):
+            try:
+                results.append(function(*row))
+            except UNDEFINED:
+                results.append(_FAILED)
+        failed = [result is _FAILED for result in results]
+        fillers = [result for result in results if result is not _FAILED][:1]
+        return [
+            fillers[0] if f else r for r, f in zip(results, failed, strict=True)
+        ] if fillers else [], self.types.store(failed)
+
+    def find(self, container: Value, key: Value) -> tuple[str, list[Any]]:
+        """A key's place among all entries of captured dicts or sets, or -1; and their values."""
+        if isinstance(key.type, Maybe):
+            present = Value(key.type.inner, key.words[1:])
+            found = self.either(
+                self.compare("eq", key.words[0], 0),
+                lambda: Value(INT, (self.find(container, self.types.known(None))[0],)),
+                lambda: Value(INT, (self.find(container, present)[0],)),
+            )
+            return found.words[0], self._entries(container)[1]
+        keys, results = self._entries(container)
+        packed = isinstance(key.type, Record)
+        parts = self.parts(key) if packed else [key]
+        shape = (container.type, packed, len(parts))
+        ranks, table = self.types.remember(
+            ("lookup", *shape),
+            lambda: self._lookup(keys, packed, len(parts), len(self.things(container))),
+        )
+        index = self._rank(container)
+        inside: Test = True
+        for axis, (part, rank) in enumerate(zip(parts, ranks, strict=True)):
+            own = self._place(part, rank, (*shape, axis))
+            inside = self.both(inside, self.compare("ult", own, len(rank)))
+            index = self.plain("add", self.plain("mul", index, len(rank)), own)
+        return self.load(table, self.choose(inside, index, -1), constant=True), results
+
+    def _entries(self, container: Value) -> tuple[list[tuple[int, Any]], list[Any]]:
+        def listed() -> tuple[list[tuple[int, Any]], list[Any]]:
+            owners = self.things(container)
+            keys = [(rank, key) for rank, owner in enumerate(owners) for key in owner]
+            values = (owner.values() if isinstance(owner, Mapping) else owner for owner in owners)
+            return keys, list(itertools.chain(*values))
+
+        return self.types.remember(("entries", container.type), listed)
+
+    def _lookup(
+        self, keys: list[tuple[int, Any]], packed: bool, length: int, owners: int
+    ) -> tuple[list[dict[Any, int]], int]:
+        rows = [
+            (at, owner, *(key if packed else [key]))
+            for at, (owner, key) in enumerate(keys)
+            if not packed or (isinstance(key, tuple) and len(key) == length)
+        ]
+        places, *columns = zip(*rows, strict=True) if rows else [()] * (2 + length)
+        ranks = []
+        for column in columns[1:]:
+            different = list(dict.fromkeys(column))
+            whole = all(type(part) is int for part in different)
+            ranks.append(
+                {part: rank for rank, part in enumerate(sorted(different) if whole else different)}
+            )
+        shape = (owners, *map(len, ranks))
+        if math.prod(shape) > _MAX_LOOKUP:
+            raise Unreadable("a dict of it has keys too scattered to tabulate")
+        table = np.full(shape, -1)
+        axes = [
+            [rank[part] for part in column] for rank, column in zip(ranks, columns[1:], strict=True)
+        ]
+        table[tuple(np.array(axis, np.intp) for axis in (columns[0], *axes))] = places
+        return ranks, self.types.store(np.append(-1, table)) + 8
+
+    def _place(self, part: Value, rank: dict[Any, int], key: Hashable) -> str:
+        """The rank of one part of a key; out of range if it has none."""
+        if self.things(part):
+            get = self.types.remember(("rank", key), lambda: lambda thing: rank.get(thing, -1))
+            return self.integer(self.tabulate(get, part))
+        if part.type not in (INT, BOOL):
+            raise Unreadable("it looks up a key that is neither an integer nor a known object")
+        whole = {int(k): r for k, r in rank.items() if number_kind(type(k)) and k == k // 1}
+        first, last = min(whole, default=0), max(whole, default=0)
+        offset = self.checked("sub", part.words[0], str(self.types.encode(first, INT)[0]))
+        if len(whole) == len(rank) and all(k - first == r for k, r in whole.items()):
+            return offset
+        if last - first > _MAX_LOOKUP:
+            raise Unreadable("a dict of it has keys too scattered to tabulate")
+
+        def ranks() -> int:
+            table = np.full(last - first + 2, -1)
+            table[[k - first for k in whole]] = list(whole.values())
+            return self.types.store(table)
+
+        within = self.choose(self.compare("ule", offset, last - first), offset, last - first + 1)
+        return self.load(self.types.remember(("ranks", key), ranks), within, constant=True)
+
+    # Lists
+
+    def new_list(self, kind: Lists | None = None) -> Value:
+        kind = kind or self.types.remember(("lists", self.site), Lists)
+        if not kind.root.made:
+            kind.root.made = self.types.widened = True
+        header = self.allocate(3 + _FIRST_ROOM * width(kind.root.item))
+        for offset, word in (
+            (LENGTH, 0),
+            (ROOM, _FIRST_ROOM),
+            (ITEMS, self.plain("add", header, 24)),
+        ):
+            self.store(header, offset, word)
+        return Value(kind.root, (header,))
+
+    def filled(self, length: str, item: Callable[[str], Value]) -> Value:
+        """A new list whose length is known from the start."""
+        row = self.new_list()
+        room = self.plain("add", length, 1)
+        items = self.allocate(self.plain("mul", room, width(self._lists(row).item)))
+        for offset, word in ((LENGTH, length), (ROOM, room), (ITEMS, items)):
+            self.store(row.words[0], offset, word)
+        self.count(
+            lambda: length, lambda at: self.write(items, at, self.fitted(row, item(at), True))
+        )
+        return row
+
+    def as_list(self, value: Any) -> Value | None:
+        """For a list, a tuple, or captured collections."""
+        value = self.present(value)
+        kind = getattr(value, "type", None)
+        if isinstance(kind, Lists):
+            return Value(kind.root, value.words)
+        if isinstance(kind, Objects) or (isinstance(kind, Record) and kind.kind is tuple):
+            if not all(map(self.purity.is_inert, self.things(value))):
+                raise Unreadable("it loops over an iterator that it did not make")
+            lists = self.types.remember(
+                ("as list", kind if self.things(value) else self.site), Lists
+            )
+            return self.convert(value, self.types.join(lists, kind))
+        return None
+
+    def _lists(self, row: Value) -> Lists:
+        assert isinstance(row.type, Lists)
+        return row.type.root
+
+    def _word(self, row: Value, offset: int) -> str:
+        lists = self._lists(row)
+        return self.load(row.words[0], offset, lists.captured and not lists.made)
+
+    def length(self, row: Value) -> str:
+        return self._word(row, LENGTH)
+
+    def at(self, row: Value, index: str) -> Value:
+        lists = self._lists(row)
+        return self.read(
+            self._word(row, ITEMS), index, settled(lists.item), lists.captured and not lists.made
+        )
+
+    def position(self, row: Value, index: Value) -> str:
+        """Python's index, which may count from the end."""
+        given, length = self.integer(index), self.length(row)
+        place = self.choose(self.compare("slt", given, 0), self.plain("add", given, length), given)
+        self.jump_if(self.compare("uge", place, length), RAISED)
+        return place
+
+    def fitted(self, row: Value, value: Value, fresh: bool = False) -> Value:
+        """The value as an item of a list that is about to change."""
+        if not isinstance(value, Value):
+            raise Unreadable("it keeps a function or a generator in a container")
+        lists = self.types.widen(self._lists(row), value.type)
+        if not fresh:
+            self.announce_change(row)
+        return self.convert(value, lists.item)
+
+    def announce_change(self, row: Value) -> None:
+        lists = self._lists(row)
+        if lists.captured:
+            raise Unreadable("it changes data that it did not make")
+        if not lists.changed:
+            lists.changed = self.types.widened = True
+
+    def append(self, row: Value, value: Value, fresh: bool = False) -> None:
+        item, (header,) = self.fitted(row, value, fresh), row.words
+        length = self.length(row)
+        with self.region() as roomy:
+            self.jump_if(self.compare("slt", length, self.load(header, ROOM)), roomy)
+            used, old = self.plain("mul", length, len(item.words)), self.load(header, ITEMS)
+            new = self.allocate(self.plain("mul", used, 4))
+            self.count(lambda: used, lambda at: self.store(new, at, self.load(old, at)))
+            self.store(header, ITEMS, new)
+            self.store(header, ROOM, self.plain("mul", length, 4))
+        self.write(self.load(header, ITEMS), length, item)
+        self.store(header, LENGTH, self.plain("add", length, 1))

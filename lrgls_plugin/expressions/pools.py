@@ -1,0 +1,215 @@
+"""Values that are one of a few Python objects, and operations on them that Python tabulates."""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from lrgls_plugin.expressions.builder import EXACT_INTEGERS
+from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.model.functions import UNDEFINED
+
+MAX_POOL = 4_500_000  # entries of one table
+_MAX_TABULATED = 30_000_000  # entries over a whole model
+_KINDS: dict[type, type] = {bool: bool, int: int, float: float, np.int64: int, np.float64: float}
+_PLAIN = {int, str}  # equal values of these types are interchangeable
+_BY_VALUE = (int, bool, str, type(None), range)
+
+
+class Raised(Exception):
+    """The user's function would raise here."""
+
+
+def number_kind(kind: type) -> type | None:
+    """bool, int or float; None for anything that is no such number."""
+    if kind in _KINDS:
+        return _KINDS[kind]
+    if issubclass(kind, np.bool_):
+        return bool
+    return (
+        int
+        if issubclass(kind, int | np.integer)
+        else float
+        if issubclass(kind, float | np.floating)
+        else None
+    )
+
+
+def is_plain_number(kind: type) -> bool:
+    """Narrow NumPy integers wrap around, and NumPy's truth values add up as `or`."""
+    return kind in _KINDS
+
+
+class Pool:
+    """The objects that a value can be. Where making one raised, another stands in for it."""
+
+    def __init__(self, values: Sequence[Any], undefined: np.ndarray | None = None) -> None:
+        self.values, self.undefined = values, undefined
+        self._shaped: dict[Any, tuple[np.ndarray, Any, Any]] = {}
+
+    @cached_property
+    def types(self) -> set[type]:
+        return {int} if isinstance(self.values, range) else set(map(type, self.values))
+
+    @cached_property
+    def examples(self) -> list[Any]:
+        """One value of each type."""
+        if len(self.types) == 1:
+            return [self.values[0]]
+        return list(dict(zip(map(type, self.values), self.values, strict=True)).values())
+
+    @cached_property
+    def kind(self) -> type | None:
+        kinds = set(map(number_kind, self.types))
+        return None if None in kinds else float if float in kinds else int if int in kinds else bool
+
+    def numbers(self, shape: tuple[int, ...]) -> tuple[np.ndarray, Any, Any]:
+        """As floats, with the least and the greatest."""
+        if shape not in self._shaped:
+            try:
+                entries = np.array(self.values, float).reshape(shape)
+            except OverflowError:
+                raise Unreadable("its integers may pass 53 bits") from None
+            low, high = float(entries.min()), float(entries.max())
+            if low != low:
+                raise Unreadable("it meets NaN")
+            if self.kind is not float and max(-low, high) >= EXACT_INTEGERS:
+                raise Unreadable("its integers may pass 53 bits")
+            ends = (low, high) if self.kind is float else (int(low), int(high))
+            self._shaped[shape] = entries, *ends
+        return self._shaped[shape]
+
+
+class Pools:
+    """Every table made for one model, so that its functions share them."""
+
+    def __init__(self, proceed: Callable[[], None]) -> None:
+        self.purity, self.proceed = Purity(), proceed
+        self.key_numbers: dict[Any, int] = {}  # equal for equal values
+        self._made: dict[Hashable, tuple[Any, Any]] = {}
+        self.shortcuts: dict[Hashable, Pool] = {}  # for the commonest case: a pool and a constant
+        self._left = _MAX_TABULATED
+
+    def remember(self, key: Hashable, make: Callable[[], Any], keep: Any = None) -> Any:
+        """`keep` holds on to the objects whose ids are in the key."""
+        if key not in self._made:
+            self._made[key] = make(), keep
+        return self._made[key][0]
+
+    def of(self, values: Sequence[Any]) -> Pool:
+        return self.remember(identity(values), lambda: Pool(values), values)
+
+    def apply(
+        self, function: Callable[..., Any], operands: Sequence[Any], shape: tuple[int, ...]
+    ) -> Pool:
+        """An operand is a constant, or a pool with the axes of `shape` that it varies along."""
+        key = (function, shape, *[o if type(o) is Spread else identity(o) for o in operands])
+        if (made := self._made.get(key)) is None:
+            made = self._made[key] = self._tabulate(function, operands, shape), operands
+        if made[0] is None:
+            raise Raised
+        return made[0]
+
+    def keys(self, pool: Pool) -> Pool:
+        """A number for each value, the same for equal values anywhere in the model."""
+
+        def number() -> Pool:
+            known = self.key_numbers
+            if any(issubclass(kind, float | np.floating) for kind in pool.types):
+                if any(value != value for value in pool.values):
+                    raise Unreadable("it meets NaN")
+            return Pool([known.setdefault(value, len(known)) for value in pool.values])
+
+        return self.remember(("keys", pool), number)
+
+    def compress(self, pool: Pool) -> tuple[Pool, Pool]:
+        """The different values of a pool, and the place of each entry among them."""
+
+        def split() -> tuple[Pool, Pool]:
+            labels = list(map(identity, pool.values))
+            different = dict(zip(labels, pool.values, strict=True))
+            places = {label: place for place, label in enumerate(different)}
+            values = list(different.values())
+            shared = self.remember(("values", *different), lambda: Pool(values), values)
+            return shared, Pool(list(map(places.__getitem__, labels)))
+
+        return self.remember(("compress", pool), split)
+
+    def _tabulate(
+        self, function: Callable[..., Any], operands: Sequence[Any], shape: tuple[int, ...]
+    ) -> Pool | None:
+        size = math.prod(shape)
+        self._left -= size
+        if size > MAX_POOL or self._left < 0:
+            raise Unreadable("its lookups have too many combinations to tabulate")
+        self.proceed()
+        for operand in operands:
+            values = operand.pool.examples if type(operand) is Spread else [operand]
+            if not all(map(self.purity.is_inert, values)):
+                raise Unreadable(f"a {type(values[0]).__name__} may have side effects")
+
+        def columns() -> list[Any]:
+            return [
+                o.column(shape) if type(o) is Spread else itertools.repeat(o, size)
+                for o in operands
+            ]
+
+        with np.errstate(all="ignore"):
+            try:
+                return Pool(list(map(function, *columns())))
+            except UNDEFINED:
+                return _with_gaps(function, list(zip(*columns(), strict=True)))
+
+
+def _with_gaps(function: Callable[..., Any], rows: list[tuple[Any, ...]]) -> Pool | None:
+    values, undefined = [], np.zeros(len(rows))
+    for at, row in enumerate(rows):
+        try:
+            values.append(function(*row))
+        except UNDEFINED:
+            values.append(None)
+            undefined[at] = 1
+    if undefined.all():
+        return None
+    filler = values[int(undefined.argmin())]
+    return Pool([filler if gap else v for v, gap in zip(values, undefined, strict=True)], undefined)
+
+
+class Spread(tuple[Pool, tuple[int, ...]]):
+    """A pool as an operand of a table, with the axes that its own indices stand for."""
+
+    pool = property(operator.itemgetter(0))
+
+    def column(self, shape: tuple[int, ...]) -> Any:
+        pool, axes = self
+        if axes == tuple(range(len(shape))):
+            return pool.values
+        if axes == (0,):
+            copies = map(itertools.repeat, pool.values, itertools.repeat(shape[1]))
+            return itertools.chain.from_iterable(copies)
+        if axes == (1,):
+            return itertools.chain.from_iterable(itertools.repeat(pool.values, shape[0]))
+        places = np.arange(len(pool.values)).reshape(shape[::-1]).T
+        return map(pool.values.__getitem__, places.ravel().tolist())
+
+
+def identity(value: Any) -> Hashable:
+    """Equal only for values that no function could tell apart, short of `is`."""
+    kind = type(value)
+    if kind is FunctionType:
+        return id(value)
+    if kind in _BY_VALUE:
+        return kind, value
+    if kind is float or kind is slice or issubclass(kind, np.generic):
+        return kind, repr(value)
+    if issubclass(kind, tuple) and len(value) <= 8:
+        if _PLAIN.issuperset(map(type, value)):
+            return kind, value
+        return kind, *map(identity, value)
+    return id(value)

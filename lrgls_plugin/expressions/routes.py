@@ -1,0 +1,162 @@
+"""Find each function the fastest route that agrees with it: a graph, machine code, or Python."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from types import FunctionType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lrgls_plugin import startup
+from lrgls_plugin.expressions.calling import unwrap
+from lrgls_plugin.expressions.compiled.heap import new_heap
+from lrgls_plugin.expressions.reading import Reader, Reading
+from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.model.functions import Function
+
+if TYPE_CHECKING:
+    from lrgls_plugin.expressions.compiled.program import Program
+
+Family = list[Function]  # with one `identity`, and so one reading
+Distrusted = Container[tuple[str, int]]  # routes, each with the `code_of` a function
+GRAPH, MACHINE = "graph", "machine code"
+DISAGREES = "its reading disagreed with it"
+
+_CLOSELY_CHECKED = 3  # families of each piece of code
+_MANY_SAMPLES, _FEW_SAMPLES = 12, 1
+_TIMED_MEMBERS = 3
+_CALL_WORK, _ROUND_WORK = 12, 2  # of compiled code
+
+
+class Compiled(NamedTuple):
+    program: "Program"
+    member: int
+    work: float  # of one call
+    grain: float  # what one variable typically changes its distance by
+
+
+@dataclass(slots=True)
+class Route:
+    """How the search evaluates a function that is no table, sum or all-different."""
+
+    reading: Reading | None = None
+    compiled: Compiled | None = None
+    obstacle: Unreadable = Unreadable("there was no time to read it")
+
+
+def code_of(constraint: Function) -> int:
+    """Functions that run the same code are read, or fail to be, for the same reasons."""
+    if type(constraint.function) is FunctionType:
+        return id(constraint.function.__code__)
+    function = constraint.unwrapped()[0]
+    plain = unwrap(getattr(function, "__wrapped_constraint__", function))[0]
+    return id(getattr(plain, "__code__", plain))
+
+
+def true_price(constraint: Function, row: Sequence[int]) -> Any:
+    """As `Function.cost`, but a sample that raises is no concern of the user's."""
+    try:
+        answer = constraint.function(*[d[k] for d, k in zip(constraint.domains, row, strict=True)])
+        if constraint.graded:
+            return None if answer == math.inf else answer + 0
+        return 0 if answer else constraint.weight
+    except Exception:
+        return None
+
+
+def agree(a: Any, b: Any) -> bool:
+    if a is None or b is None:
+        return a is b
+    return a == b or math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-9)
+
+
+def compiled_price(constraint: Function, answer: float) -> Any:
+    if answer < 0:
+        return None
+    return answer if constraint.graded else constraint.weight if answer else 0
+
+
+class Router:
+    def __init__(self, variables: int, distrusted: Distrusted, proceed: Callable[[], None]) -> None:
+        self.reader, self._proceed = Reader(proceed), proceed
+        self._variables, self._distrusted = variables, distrusted
+        self._random = np.random.default_rng(0)
+        self._readings: defaultdict[int, int] = defaultdict(int)  # by code
+        self._hopeless: dict[int, Unreadable] = {}
+
+    def read(self, constraint: Function) -> Reading:
+        self._proceed()
+        code = code_of(constraint)
+        if (GRAPH, code) in self._distrusted:
+            raise Unreadable(DISAGREES)
+        if code in self._hopeless:
+            raise self._hopeless[code]
+        try:
+            reading = self.reader.read(constraint)
+            self._readings[code] += 1
+            count = _MANY_SAMPLES if self._readings[code] <= _CLOSELY_CHECKED else _FEW_SAMPLES
+            rows = self._samples(constraint, count)
+            for row, price in zip(
+                rows.tolist(), reading.prices(rows, constraint.weight), strict=True
+            ):
+                self._proceed()
+                if not agree(price, true_price(constraint, row)):
+                    raise Unreadable(DISAGREES)
+        except Unreadable as error:
+            self._hopeless[code] = error
+            raise
+        return reading
+
+    def compile(self, routes: Mapping[Function, Route]) -> None:
+        """Give each of these routes its machine code, or the reason why there is none."""
+        with startup.loading:
+            from lrgls_plugin.expressions.compiled.program import Program, program_key
+        alike: defaultdict[tuple[int, Hashable], list[Function]] = defaultdict(list)
+        for constraint in routes:
+            alike[code_of(constraint), program_key(constraint)].append(constraint)
+        heap = new_heap()
+        for (code, _), members in alike.items():
+            try:
+                if (MACHINE, code) in self._distrusted:
+                    raise Unreadable(DISAGREES)
+                program = Program(members, self.reader.pools.purity, self._proceed)
+                work, grain = self._try_out(program, members, heap)
+            except Unreadable as error:
+                for constraint in members:
+                    routes[constraint].obstacle = error
+                continue
+            for rank, constraint in enumerate(members):
+                routes[constraint].compiled = Compiled(program, rank, work, grain)
+
+    def _try_out(
+        self, program: "Program", members: list[Function], heap: np.ndarray
+    ) -> tuple[float, float]:
+        x, steps, heap[0], calls = np.zeros(self._variables, np.int64), [], 0, 0
+        for rank in range(0, len(members), len(members) // _TIMED_MEMBERS + 1):
+            constraint = members[rank]
+            scope = list(constraint.scope)
+            for row in self._samples(constraint, _MANY_SAMPLES):
+                self._proceed()
+                x[scope] = row
+                answer = program(x, rank, heap)
+                expected = true_price(constraint, row.tolist())
+                if answer == answer and not agree(compiled_price(constraint, answer), expected):
+                    raise Unreadable(DISAGREES)
+                at = self._random.integers(len(scope))
+                x[scope[at]] = self._random.integers(len(constraint.domains[at]))
+                steps.append(abs(program(x, rank, heap) - answer))
+                calls += 2
+        steps = [step for step in steps if step > 0]
+        return _CALL_WORK + _ROUND_WORK * heap[0] / calls, float(np.median(steps or [1]))
+
+    def _samples(self, constraint: Function, count: int) -> np.ndarray:
+        """Some are uniform, some crowd on a few values, and some repeat no value."""
+        sizes, random = np.array(list(map(len, constraint.domains))), self._random
+        rows = random.integers(sizes, size=(count, len(sizes)))
+        for row in rows[1::3]:
+            row[:] = random.choice(random.integers(sizes.max(), size=2), len(row)) % sizes
+        for row in rows[2::3]:
+            row[:] = random.permutation(len(row)) % sizes
+        return rows

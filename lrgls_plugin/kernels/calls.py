@@ -1,0 +1,35 @@
+"""Call machine code, or Python, from a kernel by its address."""
+
+import ctypes
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+# The signature of a compiled function, which a Python callback can have too.
+CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+
+
+def address_of(callback: Any) -> int:
+    return ctypes.cast(callback, ctypes.c_void_p).value or 0
+
+
+@intrinsic
+def call_address(typing: Any, address: Any, x: Any, member: Any, heap: Any) -> tuple[Any, Any]:
+    """See `expressions.compiled.program.Program`. Both arrays hold int64."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(64)
+        function = builder.inttoptr(
+            args[0], ir.FunctionType(ir.DoubleType(), [word] * 3).as_pointer()
+        )
+        first, second = (
+            builder.ptrtoint(
+                context.make_array(signature.args[at])(context, builder, args[at]).data, word
+            )
+            for at in (1, 3)
+        )
+        return builder.call(function, [first, args[2], second])
+
+    return types.float64(types.int64, x, types.int64, heap), emit
