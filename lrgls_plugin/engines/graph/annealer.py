@@ -55,16 +55,32 @@ class Annealer:
         self._rng, self._yields = context.kernel_random(), np.zeros_like(self._walk.yields)
         self.move_work = 200.0  # on average
         self.best_price = (math.inf, math.inf)  # over all runs
+        self.finest_gain = math.inf  # the least change of cost over a step
         self._penalised = max(int((self.graph.role == HARD).sum()) - len(self.invariants), 1)
         self._tolerated = 0.1  # the part of the time for which each constraint may be violated
         self._refresh_work = self._since_refresh = 0
         self._unverified: np.ndarray | None = None
         self._since_verifying = 0
+        self._work, self._seconds = 1, 1e-9
+
+    @property
+    def work_per_second(self) -> float:
+        return self._work / self._seconds
 
     @property
     def price(self) -> tuple[float, float]:
         """Of the best assignment since the run began: broken hard constraints, and cost."""
         return self._walk.record[annealing.BEST_BROKEN], self._walk.record[annealing.BEST_COST]
+
+    @property
+    def excess(self) -> float:
+        """Of the present cost over the run's best; infinite unless both are feasible."""
+        broken, cost = self.state.totals[[BROKEN, COST]]
+        return math.inf if broken else cost - self.price[1]
+
+    def is_at(self, price: tuple[float, float]) -> bool:
+        """Whether the run's best is feasible and has just this price."""
+        return self.price[0] == price[0] == 0 and math.isclose(self.price[1], price[1])
 
     def start_at(self, given: np.ndarray, keep_invariants: bool) -> int:
         """Values that are not given are drawn. Returns the work."""
@@ -111,7 +127,8 @@ class Annealer:
         return self._refresh_work
 
     def step(self, temperature: float, budget: float, run_work: float) -> Step:
-        state, walk = self.state, self._walk
+        state, walk, clock = self.state, self._walk, self.search.context.controller.clock
+        began = clock.elapsed()
         self._choose_moves()
         round_work = self.move_work * min(
             max(run_work / _ROUNDS / self.move_work, 20), max(len(state.x), 20)
@@ -128,17 +145,20 @@ class Annealer:
             state.multipliers,
             where=state.multipliers > 0,
         )
-        state.exchange[0], walk.sums[:] = 1, 0
+        state.exchange[0], walk.sums[:], before = 1, 0, state.totals[COST]
         work = anneal(
             self.graph, state, self._near, self._move, walk, climate, self._rng, int(budget)
         )
         self._callbacks.finish()
+        if not math.isclose(state.totals[COST], before, abs_tol=1e-7):
+            self.finest_gain = min(self.finest_gain, abs(state.totals[COST] - before))
         self._adapt_tolerance(rise)
         self._report(work)
         self._since_refresh += work
         if self._since_refresh > _REFRESH * self._refresh_work:
             work += self._refresh()
         work += 60 * MICROSECOND + 3 * len(state.multipliers)
+        self._work, self._seconds = self._work + work, self._seconds + clock.elapsed() - began
         counted = annealing.EVALUATED, annealing.RISES, annealing.RISE_SIZES, annealing.RISES_TAKEN
         return Step(work, *walk.sums[list(counted)].tolist())
 

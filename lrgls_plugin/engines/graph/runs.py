@@ -16,7 +16,12 @@ _FIRST_RANGE = 1 / 2, 1 / 3000  # of temperatures, in typical rises of the cost
 # Parts of the moves that are rises taken, between which a walk is neither molten nor frozen.
 _MOLTEN, _FROZEN = 0.012, 2e-4
 _QUENCH, _QUENCH_FACTOR = 0.1, 0.15  # the last part of a run, and how much colder it ends
-_SORTIES = 6  # short, hot runs from random starts, after a run that found nothing new
+_SORTIES = 6
+_FINE = 4
+# A run is caught if it is this few temperatures above a best that has stood for this part of it.
+_CAUGHT, _IDLE = 2, 0.06
+_SLOW_GROWTH = 1.1
+_FORGETTING = 5  # steps, after which a run has left the place where the last one ended
 _STEPS = 60  # of a run, at least
 _GROWTH, _PATIENT_GROWTH = 4, 1.6  # without a time limit, a run must end before patience does
 _LAST = 12  # a run takes all the time that is left, if that is under this many times its length
@@ -41,32 +46,44 @@ def annealing_runs(search: GraphSearch) -> Steps:
         yield annealer.start_at(context.start, keep_invariants=True)
         yield from _cool(annealer, (hot * cold) ** 0.5, cold, _FIRST_RUN[0])
     length = float(np.clip(_FIRST_SWEEPS * len(nothing) * annealer.move_work, *_FIRST_RUN))
-    spent, began, start = 0.0, clock.elapsed(), hot
+    start, is_first, is_sampling = hot, True, False
     while True:
-        affordable = clock.remaining() * spent / max(clock.elapsed() - began, 1e-3)
-        is_last = spent > 0 and affordable < _LAST * length
-        length = max(affordable, MILLISECOND) if is_last else length
-        annealer.begin_run()
+        affordable = clock.remaining() * annealer.work_per_second
+        is_last = not is_first and affordable < (1.5 if is_sampling else _LAST) * length
         record = annealer.best_price
-        levels = yield from _cool(annealer, start, cold, length, is_last)
-        is_tie = not record[0] and np.allclose(annealer.price, record, rtol=1e-9)
-        search.ties = search.ties + 1 if is_tie else 0
-        if start == hot:
+        work = max(affordable, MILLISECOND) if is_last else length
+        levels = yield from _cool(annealer, start, cold, work, is_last)
+        if start == hot and not (is_last or is_sampling):
             hot, cold = _useful_range(levels, hot, cold)
-        for _ in range(_SORTIES * search.ties):  # it may be caught in one basin
-            yield annealer.start_at(nothing, keep_invariants=context.random.random() < 0.6)
-            yield from _cool(annealer, 4 * hot, cold, length / (4 * _SORTIES * search.ties))
-        if search.ties:
-            yield annealer.start_at(nothing, keep_invariants=True)
-        spent, start = spent + length, hot
+        search.ties = search.ties + 1 if annealer.is_at(record) or is_last else 0
+        if search.ties and _is_fine(annealer, hot):
+            is_sampling = True  # longer runs would end in the same basin; try others
+        elif search.ties:
+            yield from _sorties(annealer, 4 * hot, cold, length / 4)
+        start, is_first = hot * (context.random.uniform(1, 4) if is_sampling else 1), False
         satisfying = context.controller.cost is None or clock.limit is None
-        length *= _PATIENT_GROWTH if satisfying else _GROWTH
+        length *= _SLOW_GROWTH if is_sampling else _PATIENT_GROWTH if satisfying else _GROWTH
         if annealer.best_price[0] and annealer.invariants:  # keeping them may cut off the way
             yield annealer.start_at(nothing, keep_invariants=context.random.random() < 0.6)
         cost, other = context.controller.cost, search.reporter.news()
         if other is not None and cost is not None and (0, float(cost)) < annealer.best_price:
             yield annealer.start_at(other, keep_invariants=True)
             start = (hot * cold) ** 0.5 if annealer.best_price[0] else hot
+
+
+def _is_fine(annealer: Annealer, hot: float) -> bool:
+    """Whether costs differ so finely that two runs of equal cost have found the same thing."""
+    return hot > _FINE * annealer.finest_gain
+
+
+def _sorties(annealer: Annealer, hot: float, cold: float, work: float) -> Steps:
+    """Short, hot runs from random starts, some of which may leave the invariants."""
+    context = annealer.search.context
+    nothing = np.full_like(context.start, UNSET)
+    for _ in range(_SORTIES):
+        yield annealer.start_at(nothing, keep_invariants=context.random.random() < 0.6)
+        yield from _cool(annealer, hot, cold, work / _SORTIES)
+    yield annealer.start_at(nothing, keep_invariants=True)
 
 
 def _typical_rise(annealer: Annealer) -> Generator[int, None, float]:
@@ -85,7 +102,7 @@ def _cool(
     """The last run cools by the clock, since counted work only approximates time."""
     context, levels, done, progress = annealer.search.context, [], 0, 0.0
     clock = context.controller.clock
-    seconds = 0.99 * clock.remaining()
+    seconds, improved_at = 0.99 * clock.remaining(), 0.0
     while progress < 1:
         temperature = hot * (cold / hot) ** min(progress / (1 - _QUENCH), 1)
         temperature *= _QUENCH_FACTOR ** max(1 - (1 - progress) / _QUENCH, 0)
@@ -97,7 +114,13 @@ def _cool(
         progress = done / length
         if until_time_is_up and seconds > 0:
             progress = min((seconds / 0.99 - clock.remaining()) / seconds, 0.9999)
+        if len(levels) == _FORGETTING:
+            annealer.begin_run()
         yield step.work
+        improved_at = progress if levels[-1].improved else improved_at
+        is_idle = until_time_is_up and improved_at + _IDLE < progress < 0.6
+        if is_idle and annealer.excess < _CAUGHT * temperature and _is_fine(annealer, hot):
+            break
     return levels
 
 

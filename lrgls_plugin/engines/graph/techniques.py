@@ -32,7 +32,7 @@ def techniques(search: GraphSearch) -> list[Technique]:
         return []
 
     def share() -> float:
-        lead = _LEADING / 4 ** min(search.ties, 4) if has_costs else _HELPING
+        lead = _LEADING / 3 ** min(search.ties, 4) if has_costs else _HELPING
         return _HELPING + lead * min(context.work / _PROVING, 1) ** 4
 
     # Where nothing is soft, repair mostly needs no help.
