@@ -19,6 +19,8 @@ BLOCKS = [
         ("exam_timetable", "optimal: cost 95"),
         ("nurse_roster", "optimal: cost 4\ngave way: nurse B wants Sat off"),
         ("frequency_assignment", "feasible: cost"),
+        ("job_shop", "minutes, and at least"),
+        ("delivery_routes", "feasible: "),
         ("from_rc2", "feasible: cost"),
     ],
 )

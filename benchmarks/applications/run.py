@@ -19,20 +19,24 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 from common import SEEDS, in_parallel, mean_score, median_outcome, print_table
 
-from lrgls_adapters.python_constraint import solve
+from lrgls_adapters.python_constraint.translate import contents, translate
+from lrgls_plugin.clock import Clock
+from lrgls_plugin.options import Options
+from lrgls_plugin.solver.run import search
 
 
 class Run(NamedTuple):
     cost: float  # recomputed by the model's own `price`; inf without a feasible answer
     bound: float = 0
     moves_per_second: float = 0
+    proved: bool = False
 
 
 def load(family, path):
     return import_module(f"models.{family}"), json.loads(lzma.decompress(path.read_bytes()))
 
 
-def run_lrgls(family, path, limit, seed):
+def run_lrgls(family, path, limit, seed, without=""):
     from lrgls_plugin.engines.graph.annealer import Annealer
 
     (model, data), moves, step = load(family, path), [], Annealer.step
@@ -43,12 +47,15 @@ def run_lrgls(family, path, limit, seed):
 
     Annealer.step = counted
     try:
-        result = solve(model.build(data), time_limit=limit, seed=seed)
+        problem, options = model.build(data), Options(time_limit=limit, seed=seed)
+        clock = Clock(limit)
+        vcsp = translate(*contents(problem))
+        result = search(vcsp, options, clock, without=frozenset(without.split())).result()
     finally:
         Annealer.step = step
     cost = model.price(data, result.assignment) if result.feasible else math.inf
     assert not result.feasible or math.isclose(cost, result.cost), (path, cost, result.cost)
-    return Run(cost, result.lower_bound, sum(moves) / result.seconds)
+    return Run(cost, result.lower_bound, sum(moves) / result.seconds, result.status == "optimal")
 
 
 def run_cpsat(family, path, limit, mode):

@@ -22,7 +22,8 @@ def warmup(args: Namespace) -> int:
     model = _tables(random, 10)
     model.add_linear(dict.fromkeys(model.variables, 1), upper=30)
     solve(model, time_limit=_SECONDS)
-    solve(_tour(random), time_limit=_SECONDS)
+    for model in (_tour(random), _knapsack(random), _workshop(random)):
+        solve(model, time_limit=3 * _SECONDS)
     print(f"kernels are ready ({compiling.seconds:.0f} s of compilation)")
     return 0
 
@@ -48,4 +49,25 @@ def _tour(random: np.random.Generator) -> Model:
     model.add_variables(range(30), 30)
     model.add_all_different(range(30))
     model.add_cost_function(range(30), lambda *t: sum(distance[t[k - 1]][t[k]] for k in range(30)))
+    return model
+
+
+def _knapsack(random: np.random.Generator) -> Model:
+    model = Model()
+    model.add_variables(range(60), 2)
+    for item in range(60):
+        model.add_table([item], [random.integers(500, 999), 0])
+    for _ in range(5):
+        model.add_linear(dict(enumerate(random.integers(999, size=60).tolist())), upper=9000)
+    return model
+
+
+def _workshop(random: np.random.Generator) -> Model:
+    model, lengths = Model(), random.integers(2, 40, 12).tolist()
+    model.add_variables(range(12), 500)
+    for i, j in itertools.combinations(range(12), 2):
+        model.add_predicate(
+            [i, j], lambda a, b, d=lengths[i], e=lengths[j]: a + d <= b or b + e <= a
+        )
+    model.add_cost_function(range(12), lambda *starts: max(starts))
     return model

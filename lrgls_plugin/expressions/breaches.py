@@ -5,6 +5,7 @@ The rewritten function evaluates what the original would, in the same order. Onl
 """
 
 import ast
+import contextlib
 import copy
 import functools
 import numbers
@@ -71,7 +72,9 @@ def as_flag(function: Callable[..., Any]) -> Callable[..., float]:
     return lambda *arguments, **keywords: flag(function(*arguments, **keywords), True)
 
 
-def distance_function(function: Callable[..., Any], thorough: bool) -> Callable[..., float]:
+def distance_function(
+    function: Callable[..., Any], thorough: bool, helpers: dict[str, Any] | None = None
+) -> Callable[..., float]:
     """Takes the function's arguments, and returns 0 exactly if it would return something true."""
     plain, arguments, keywords = unwrap(function)
     if type(plain) is not FunctionType or hasattr(function, "cache_info"):
@@ -81,13 +84,42 @@ def distance_function(function: Callable[..., Any], thorough: bool) -> Callable[
     except (Unreadable, SyntaxError, TypeError, ValueError):
         return as_flag(function)
     cells = dict(zip(plain.__code__.co_freevars, plain.__closure__ or (), strict=True))
-    closure = tuple(cells.get(name) or CellType(HELPERS[name]) for name in code.co_freevars)
+    closure = tuple(
+        cells.get(name) or CellType((helpers or HELPERS)[name]) for name in code.co_freevars
+    )
     twin = FunctionType(code, plain.__globals__, None, plain.__defaults__, closure)
     twin.__kwdefaults__ = plain.__kwdefaults__
     return functools.partial(twin, *arguments, **keywords)
 
 
-HELPERS = {
+def excesses(function: Callable[..., Any]) -> Callable[..., dict[Any, float]]:
+    """Of a function without side effects: the worst excess over each limit that it tests."""
+    seen: list[tuple[Any, Any, float]] = []
+
+    def noting(relation: int, a: Any, b: Any, wanted: bool) -> float:
+        distance = gap(relation, a, b, wanted)
+        if distance and isinstance(a, numbers.Real) and isinstance(b, numbers.Real):
+            is_strict = bool(gap(relation, b, b, wanted))
+            seen.append((a, b, abs(float(a) - float(b)) + is_strict))
+        return distance
+
+    def measure(*arguments: Any) -> dict[Any, float]:
+        seen.clear()
+        with contextlib.suppress(Exception):
+            twin(*arguments)
+        side = int(len({a for a, _, _ in seen}) >= len({b for _, b, _ in seen}))  # limits vary less
+        return {breach[side]: breach[2] for breach in sorted(seen, key=operator.itemgetter(2))}
+
+    helpers: dict[str, Any] = HELPERS | {
+        "_lrgls_gap": noting,
+        "_lrgls_between": lambda r, s, a, b, c: noting(r, a, b, True) or noting(s, b, c, True),
+        "_lrgls_distance_function": lambda *inner: distance_function(inner[0], inner[1], helpers),
+    }
+    twin: Callable[..., float] = distance_function(function, True, helpers)
+    return measure
+
+
+HELPERS: dict[str, Any] = {
     f"_lrgls_{helper.__name__}": helper
     for helper in (flag, gap, between, nearer, nearest, added, distance_function)
 }

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from lrgls_plugin.costs import Costs
 from lrgls_plugin.expressions.builder import Number
 from lrgls_plugin.expressions.calling import name_of_callable, unwrap
 from lrgls_plugin.expressions.distance import Distances, conjuncts
-from lrgls_plugin.expressions.interpreter import Interpreter
 from lrgls_plugin.expressions.nodes import Node, Op, evaluate, in_order
 from lrgls_plugin.expressions.pools import Pools, Raised
 from lrgls_plugin.expressions.structure import Recogniser
@@ -21,6 +20,9 @@ from lrgls_plugin.expressions.tables import PartTables
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import Condition
+
+if TYPE_CHECKING:
+    from lrgls_plugin.expressions.interpreter import Interpreter
 
 _SAMPLED_VARIABLES = 6
 
@@ -35,6 +37,7 @@ class Reading:
     hard: list[Node] = field(default_factory=list)  # distances that must be 0
     soft: Node | None = None  # a distance; the weight is paid unless it is 0
     cost: Node | None = None
+    is_exact: bool = False  # so that the range of `cost` is a bound
 
     @property
     def roots(self) -> list[Node]:
@@ -86,6 +89,8 @@ class Reader:
         self._recogniser = Recogniser(self.tables)
 
     def read(self, constraint: Function) -> Reading:
+        from lrgls_plugin.expressions.interpreter import Interpreter  # slow to import
+
         symbols = Interpreter(self.pools)
         try:
             return self._split(symbols, self._run(symbols, constraint), constraint)
@@ -101,7 +106,7 @@ class Reader:
         ) as error:
             raise Unreadable(f"it does something unusual ({type(error).__name__})") from error
 
-    def _run(self, symbols: Interpreter, constraint: Function) -> Number:
+    def _run(self, symbols: "Interpreter", constraint: Function) -> Number:
         function, positions = constraint.unwrapped()
         plain, bound, keywords = unwrap(function)
         arguments = [symbols.argument(at, constraint.domains[at]) for at in positions]
@@ -118,7 +123,7 @@ class Reader:
             raise Unreadable(f"{name_of_callable(function)} is not written in Python")
         return convert(symbols.call(function, arguments, {}))
 
-    def _split(self, symbols: Interpreter, result: Number, constraint: Function) -> Reading:
+    def _split(self, symbols: "Interpreter", result: Number, constraint: Function) -> Reading:
         reading, sizes = Reading(), list(map(len, constraint.domains))
         exact, recogniser = symbols.exact and not symbols.failures, self._recogniser
         root, distances = symbols.constant(result), Distances(symbols)
@@ -130,7 +135,7 @@ class Reader:
             if exact and (found := recogniser.costs(root, sizes)):
                 reading.constant, reading.tables = found
             else:
-                reading.cost = root
+                reading.cost, reading.is_exact = root, symbols.exact
             return reading
         if result is True:
             return reading if exact else replace(reading, hard=[*reading.hard, symbols.constant(0)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from lrgls_plugin.runtime.controller import Controller
 Translation = Callable[[np.ndarray], np.ndarray]
 
 
-def _unchanged(x: np.ndarray) -> np.ndarray:
+def _unchanged(x: Any) -> Any:
     return x
 
 
@@ -28,7 +29,7 @@ class Reporter:
     source: str  # is named if one of its proofs turns out false
     to_model: Translation = _unchanged
     from_model: Translation = _unchanged
-    model_bound: Callable[[int], Exact | None] = int  # None stands for infeasible
+    model_bound: Callable[[Any], Exact | None] = _unchanged  # None stands for infeasible
     _finder: _Finder = field(default_factory=_Finder)
 
     def through(
@@ -53,7 +54,7 @@ class Reporter:
         """Have the proposals checked now."""
         self.controller.check_proposals()
 
-    def prove_bound(self, bound: int) -> None:
+    def prove_bound(self, bound: Exact) -> None:
         self.controller.prove(self.source, self.model_bound(bound))
 
     def prove_infeasible(self) -> None:

@@ -20,6 +20,13 @@ class Technique:
     _turn: float = 0.0
     _last_progress: int = 0
 
+    def present_share(self) -> float:
+        return self.share() if callable(self.share) else self.share
+
+
+def total_share(techniques: Iterable[Technique]) -> float:
+    return max(sum(technique.present_share() for technique in techniques), 1)
+
 
 class TrackRecord:
     """The costs that techniques have lately reached by themselves."""
@@ -56,7 +63,7 @@ def share_work(
     active = [technique for technique in techniques if emphasis(technique.name) > 0]
     total, now = 0, 0.0
     while active:
-        shares = [(t, t.share() if callable(t.share) else t.share) for t in active]
+        shares = [(t, t.present_share()) for t in active]
         ready = [(t, share) for t, share in shares if share > 0 and t.start <= total]
         ready = ready or [(t, share) for t, share in shares if share > 0]
         if not ready:

@@ -10,13 +10,15 @@ from lrgls_plugin import startup
 from lrgls_plugin.costs import Exact
 from lrgls_plugin.engines.graph import techniques as graph
 from lrgls_plugin.engines.graph.search import GraphSearch
+from lrgls_plugin.engines.sums import techniques as sums
+from lrgls_plugin.engines.sums.search import SumSearch
 from lrgls_plugin.engines.tables.start import simplify_and_search
 from lrgls_plugin.engines.wide import techniques as wide
 from lrgls_plugin.engines.wide.search import WideSearch
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
-from lrgls_plugin.runtime.schedule import Technique
+from lrgls_plugin.runtime.schedule import Technique, total_share
 from lrgls_plugin.sat import techniques as sat
 from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.solver.functions import audit, rewrite
@@ -25,6 +27,7 @@ from lrgls_plugin.transform.encoding import Encoding
 from lrgls_plugin.transform.factors import Factors, Scale, factors_of
 from lrgls_plugin.transform.formula import formula_of, is_clausal
 from lrgls_plugin.transform.one_hot import may_be_network, one_hot_form
+from lrgls_plugin.transform.ranges import range_bound
 from lrgls_plugin.transform.rewriting import Rewritten
 from lrgls_plugin.transform.tabulation import as_tables, work_to_tabulate
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
@@ -56,6 +59,8 @@ def portfolio(context: Context) -> Steps:
 
 def _on_model(context: Context, rewritten: Rewritten) -> Steps:
     vcsp = rewritten.vcsp
+    if vcsp.wide and (bound := range_bound(rewritten)) > context.controller.bound:
+        context.reporter("the ranges").prove_bound(bound)
     tabulating = work_to_tabulate(vcsp) if context.allows("tables") else None
     compiled = {c: route.compiled for c, route in rewritten.routes.items() if route.compiled}
     search = WideSearch(context, vcsp, context.reporter("backtracking"), compiled)
@@ -69,20 +74,23 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
             techniques.append(Technique("tables", tables, _LATE_TABLES, tabulating // 2))
     doubt = partial(audit, context.controller, rewritten, thoroughly=True)
     on_graph = GraphSearch(context, rewritten, context.reporter("the graph"), doubt, not techniques)
-    if leading := graph.techniques(on_graph):
+    leading = graph.techniques(on_graph)
+    if any(technique.name == "graph" for technique in leading):
         techniques = [_until_feasible(context, t) if t.name == "repair" else t for t in techniques]
     techniques += leading
+    on_sums = SumSearch(context, vcsp, context.reporter("the relaxation"))
+    techniques = _with_relaxation(on_sums, techniques)
     return context.share_work(techniques, lambda: context.controller.version)
+
+
+def _with_relaxation(search: SumSearch, others: list[Technique]) -> list[Technique]:
+    return others + sums.techniques(search, lambda: total_share(others))
 
 
 def _until_feasible(context: Context, technique: Technique) -> Technique:
     """Annealing lowers costs far faster than repair does."""
-    own = technique.share
-
-    def share() -> float:
-        return (own() if callable(own) else own) * (1 if context.controller.cost is None else 0.1)
-
-    return replace(technique, share=share)
+    factor = _by_feasibility(context, 1, 0.1)
+    return replace(technique, share=lambda: technique.present_share() * factor())
 
 
 def _on_tables(search: WideSearch) -> list[Technique]:
@@ -132,6 +140,8 @@ def _on_formula(context: Context) -> Steps:
     if may_be_network(formula):
         techniques.append(_one_hot_tables(search))
     techniques += [cores, oracle] if context.worker == 0 else [oracle]  # all would find the same
+    on_sums = SumSearch(context, context.vcsp, context.reporter("the relaxation"))
+    techniques = _with_relaxation(on_sums, techniques)
     for work in context.share_work(techniques, lambda: (search.price, context.controller.cost)):
         yield work
         search.catch_up()

@@ -190,7 +190,7 @@ def _read(family: Family, router: Router, route: Route, draft: Draft, result: Re
             _add_constant(
                 draft, reading.constant, min(c.scope, key=lambda v: len(draft.domains[v])), c.name
             )
-        if reading.proves:
+        if reading.proves or reading.is_exact:
             result.proving.append((c, reading))
     route.reading = reading
     return not reading.roots

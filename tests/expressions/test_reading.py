@@ -76,7 +76,7 @@ def test_a_sum_of_small_costs_becomes_tables(function, arity):
     "predicate",
     [
         lambda *row: sum(row) in (0, 24),
-        lambda *row: sum(row) == 0 or sum(row) * (row[0] + 1) > 70,
+        lambda *row: row[0] == 2 or sum(row) == 0,
         lambda *row: not any(v * sum(row) for v in row),
     ],
 )

@@ -90,7 +90,8 @@ class Annealer:
             if isinstance(constraint, AllDifferent):
                 self._spread(constraint, given)
         numbers = [number for number, _ in self.invariants]
-        multipliers[numbers] = LOCKED if keep_invariants else np.abs(multipliers).mean()
+        if numbers:
+            multipliers[numbers] = LOCKED if keep_invariants else np.abs(multipliers).mean()
         work = self._refresh()
         self.begin_run()
         return work

@@ -22,7 +22,9 @@ def test_mixed_models_are_solved_and_proved(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_backtracking_alone_is_complete(seed, untabulated):
     twin = random_twin(seed, wide=True)
-    result = solve_without(twin.model, "tables graph repair encoding", seed=seed, time_limit=20)
+    result = solve_without(
+        twin.model, "tables graph relaxation repair encoding", seed=seed, time_limit=20
+    )
     assert twin.check(result)
     assert result.status in ("optimal", "infeasible")
 
@@ -31,7 +33,9 @@ def test_backtracking_alone_is_complete(seed, untabulated):
 def test_repair_alone_reaches_the_optimum(seed, untabulated):
     twin = random_twin(seed, wide=True)
     options = {"target_cost": twin.optimum(), "time_limit": 20}
-    assert twin.check(solve_without(twin.model, "tables graph backtracking encoding", **options))
+    assert twin.check(
+        solve_without(twin.model, "tables graph relaxation backtracking encoding", **options)
+    )
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -52,7 +56,7 @@ def test_backtracking_completes_a_latin_square_or_proves_that_it_cannot(seed, un
     ]
     squares = (zip(*square, strict=True) for square in itertools.product(*rows))
     possible = any(all(len(set(column)) == 4 for column in square) for square in squares)
-    result = solve_without(model, "tables graph repair encoding", time_limit=20)
+    result = solve_without(model, "tables graph relaxation repair encoding", time_limit=20)
     assert result.status == ("optimal" if possible else "infeasible")
 
 
@@ -104,5 +108,5 @@ def test_a_sum_past_the_precision_of_floats_is_judged_exactly():
     model.add_linear({"a": 2**53 + 1, "b": 2**53 + 1, "c": 1}, lower=2**54 + 3)
     model.add_linear({"a": 2**53 + 3, "b": 2**53 + 3, "c": 1}, upper=2**54 + 6, weight=1)
     model.add_linear({"a": 2**53 + 3, "b": -(2**53) - 2}, upper=1)
-    result = solve_without(model, "tables graph repair encoding", time_limit=20)
+    result = solve_without(model, "tables graph relaxation repair encoding", time_limit=20)
     assert (result.status, result.cost) == ("optimal", 1)

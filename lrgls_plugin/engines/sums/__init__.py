@@ -1,0 +1,1 @@
+"""Lagrangian relaxation of sums, and a search among the values that it finds promising."""

@@ -1,0 +1,59 @@
+"""The relaxation as a technique. Its share grows with the part of the cost that it explains."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lrgls_plugin import startup
+from lrgls_plugin.engines.sums.rows import MAX_ENTRIES, program_of
+from lrgls_plugin.engines.sums.search import SumSearch
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import AllDifferent, Linear, SparseTable
+from lrgls_plugin.runtime.schedule import Technique
+from lrgls_plugin.work import MILLISECOND, Steps
+
+_EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
+_TRIAL = 1500 * MILLISECOND
+_TIGHT = 0.7  # from which its search is expected to lead
+_BOUNDING, _HOPELESS = 0.1, 0.01  # parts of the work
+_LEADING = 6  # times the work of all others
+_LONG_CLAUSES = 0.5  # the part of a formula's literals that must be in clauses of five or more
+
+
+def techniques(search: SumSearch, others: Callable[[], float]) -> list[Technique]:
+    """`others` gives the sum of the other techniques' shares."""
+    if not _may_pay(search.vcsp):
+        return []
+
+    def share() -> float:
+        is_new = search.context.work < 30 * _EASY
+        is_on_trial = search.runs < 3 and search.work < _TRIAL
+        if search.is_whole and (search.tightness > _TIGHT or is_on_trial):
+            return others() * max(_LEADING / 1.6**search.setbacks, _HOPELESS)
+        return others() * (_BOUNDING if is_new or search.tightness > 0.2 else _HOPELESS)
+
+    return [Technique("relaxation", _relaxation(search), share, _EASY, is_steady=True)]
+
+
+def _may_pay(vcsp: Vcsp) -> bool:
+    """Whether there are sums, and costs of single values for them to push up."""
+    if vcsp.sizes.sum() > MAX_ENTRIES:
+        return False
+    sums = [c for c in vcsp.wide if isinstance(c, Linear | AllDifferent)]
+    lengths = np.concatenate([[], *(np.diff(block.starts) for block in vcsp.clauses)])
+    costly = [b.scopes.shape[1] for b in vcsp.tables if b.costs.span[0] != b.costs.span[1]]
+    has_costs = 1 in costly or any(c.weight for c in sums) or bool(vcsp.clauses)
+    has_long_clauses = lengths[lengths >= 5].sum() > _LONG_CLAUSES * lengths.sum()
+    forbids = any(block.costs.forbids for block in vcsp.tables)
+    only_conflicts = set(costly) == {1} and (forbids or SparseTable in map(type, vcsp.wide))
+    return has_costs and bool(sums or has_long_clauses or only_conflicts)
+
+
+def _relaxation(search: SumSearch) -> Steps:
+    if program := (yield from program_of(search.vcsp)):
+        search.is_whole = program.is_whole
+        with startup.loading:
+            from lrgls_plugin.engines.sums.runs import relaxation_runs
+        for work in relaxation_runs(search, program):
+            search.work += work
+            yield work
