@@ -12,7 +12,7 @@ from lrgls_plugin.clock import Clock
 from lrgls_plugin.costs import exact
 from lrgls_plugin.formats.detect import read_draft
 from lrgls_plugin.options import Options
-from lrgls_plugin.solver.run import search
+from lrgls_plugin.solver.search import search
 
 SEEDS = (1, 2, 3)
 
@@ -39,7 +39,7 @@ def run_lrgls(path, limit, seed, without=""):
 
 
 def recomputed_cost(vcsp, values):
-    broken, cost = vcsp.price(np.array(values, np.int32))
+    broken, cost, _ = vcsp.price(np.array(values, np.int32))
     return math.inf if broken else cost
 
 

@@ -17,7 +17,7 @@ from common import SEEDS, in_parallel, print_table, stem
 from lrgls_plugin import Model, read, solve
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.options import Options
-from lrgls_plugin.solver.run import search
+from lrgls_plugin.solver.search import search
 
 QUEENS = """
 import constraint, itertools

@@ -1,12 +1,13 @@
 """Anytime search for over-constrained and weighted constraint problems."""
 
-from lrgls_plugin.api import read, solve, write_wcsp
+from lrgls_plugin.api import explain, read, solve, write_wcsp
 from lrgls_plugin.errors import ConstraintError, FormatError, FormatWarning, ModelError
 from lrgls_plugin.modelling import BinaryModel, Evaluation, Model
-from lrgls_plugin.result import Progress, PythonCall, Result, Status, Violation
+from lrgls_plugin.result import Conflict, Progress, PythonCall, Result, Rule, Status, Violation
 
 __all__ = [
     "BinaryModel",
+    "Conflict",
     "ConstraintError",
     "Evaluation",
     "FormatError",
@@ -16,8 +17,10 @@ __all__ = [
     "Progress",
     "PythonCall",
     "Result",
+    "Rule",
     "Status",
     "Violation",
+    "explain",
     "read",
     "solve",
     "write_wcsp",

@@ -3,11 +3,12 @@
 docs/architecture.md describes these names. They may change between releases.
 """
 
-from lrgls_plugin.clock import Clock
+from lrgls_plugin.clock import Clock, Part
 from lrgls_plugin.costs import (
     Costs,
     Exact,
     Number,
+    checked_priority,
     exact,
     exact_weight,
     number_type,
@@ -18,8 +19,9 @@ from lrgls_plugin.errors import missing_extra
 from lrgls_plugin.limits import MAX_VARIABLES
 from lrgls_plugin.model.blocks import Clauses, Label
 from lrgls_plugin.model.draft import Draft, flatten
-from lrgls_plugin.model.functions import Estimate, Function, over_distinct
-from lrgls_plugin.model.values import ValueIndex
+from lrgls_plugin.model.functions import REWARD, Estimate, Function, over_distinct
+from lrgls_plugin.model.misses import difference_miss, sum_miss
+from lrgls_plugin.model.values import ValueIndex, ValueIndices
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.model.wide import (
     AllDifferent,
@@ -31,18 +33,23 @@ from lrgls_plugin.model.wide import (
     times,
     value_keys,
 )
+from lrgls_plugin.modelling import miss_function
 from lrgls_plugin.options import Options, parse_options
-from lrgls_plugin.solver.repeated import least_violating, several_best
-from lrgls_plugin.solver.run import run
+from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.solver.repeated import several_best
+from lrgls_plugin.solver.run import find_conflict, run
+from lrgls_plugin.transform.levels import hard_part
 
 __all__ = [
     "MAX_VARIABLES",
+    "REWARD",
     "UNSET",
     "AllDifferent",
     "AllEqual",
     "ClauseGroup",
     "Clauses",
     "Clock",
+    "Controller",
     "Costs",
     "Draft",
     "Estimate",
@@ -51,15 +58,21 @@ __all__ = [
     "Label",
     "Number",
     "Options",
+    "Part",
     "ValueIndex",
+    "ValueIndices",
     "Vcsp",
     "Wide",
+    "checked_priority",
+    "difference_miss",
     "exact",
     "exact_weight",
+    "find_conflict",
     "flatten",
-    "least_violating",
+    "hard_part",
     "linear",
     "literal_sum",
+    "miss_function",
     "missing_extra",
     "number_type",
     "over_distinct",
@@ -67,6 +80,7 @@ __all__ = [
     "parse_options",
     "run",
     "several_best",
+    "sum_miss",
     "times",
     "value_keys",
     "widest",

@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from lrgls_plugin.startup import compiling, loading
@@ -61,6 +61,25 @@ class Clock:
     def proceed(self) -> None:
         if self.stopped():
             raise Stopped
+
+
+class Part(Clock):
+    """A part of the time that another clock has left. It gets all of that while `extends()`."""
+
+    def __init__(
+        self, whole: Clock, part: float, extends: Callable[[], bool] = lambda: False
+    ) -> None:
+        super().__init__(None if whole.limit is None else max(whole.remaining(), 0) * part)
+        self._whole, self._extends = whole, extends
+
+    def remaining(self) -> float:
+        left = self._whole.remaining()
+        return left if self._extends() else min(super().remaining(), left)
+
+    def stopped(self) -> bool:
+        if self._whole.stopped():
+            self.stop(self._whole.reason or RESTART)
+        return super().stopped()
 
 
 @contextmanager

@@ -139,6 +139,16 @@ class Costs:
         content = tuple(values.ravel().tolist()) if values.dtype == object else values.tobytes()
         return values.shape, self.denominator, content, self.forbidden.tobytes()
 
+    def affine(self, factor: Exact, offset: Exact = 0) -> "Costs":
+        """`factor * cost + offset` for each cost that is not forbidden."""
+        if (factor, offset) == (1, 0):
+            return self
+        step = Fraction(factor, self.denominator)
+        denominator = math.lcm(step.denominator, offset.denominator)
+        values = self.values.astype(object) * int(step * denominator) + int(offset * denominator)
+        values = integer_array(np.where(self.forbidden, 0, values))
+        return Costs(values, self.forbidden, denominator, self.kind)
+
     def map(self, rearrange: Any) -> "Costs":
         """The same costs after an indexing or reshaping operation."""
         values = np.array(rearrange(self.values), dtype=self.values.dtype, order="C")
@@ -177,7 +187,9 @@ def _within_range(values: np.ndarray, what: str) -> np.ndarray:
 
 def _parse_objects(array: np.ndarray, what: str) -> Costs:
     entries = array.ravel().tolist()
-    forbidden = [isinstance(entry, float | Decimal) and entry == math.inf for entry in entries]
+    forbidden = [
+        isinstance(entry, float | np.floating | Decimal) and entry == math.inf for entry in entries
+    ]
     entries = [0 if banned else entry for entry, banned in zip(entries, forbidden, strict=True)]
     fractions = [exact(entry, what) for entry in entries]
     denominator = math.lcm(*{fraction.denominator for fraction in fractions})
@@ -214,3 +226,9 @@ def _parse_floats(array: np.ndarray, what: str) -> Costs:
     # Whole floats are often there only to make room for `inf`.
     kind = int if denominator == 1 else float
     return Costs(values.reshape(array.shape), forbidden, denominator, kind)
+
+
+def checked_priority(priority: Any, name: str) -> int:
+    if not isinstance(priority, numbers.Integral):
+        raise ModelError(f"the priority of {name} must be an integer, not {priority!r}")
+    return int(priority)

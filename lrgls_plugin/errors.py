@@ -5,6 +5,14 @@ class ModelError(ValueError):
     """A variable, constraint, weight or assignment that makes no sense."""
 
 
+class BadCost(ModelError):
+    """A cost function returned something negative, or no number."""
+
+
+class CeilingTooLow(ModelError):
+    """A reward has passed what the search took to be its greatest."""
+
+
 class ConstraintError(RuntimeError):
     """A user's constraint function raised; its exception is `__cause__`."""
 

@@ -4,19 +4,28 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from lrgls_plugin.costs import Costs, Exact, Number, exact, number_type, parse_costs
+from lrgls_plugin.costs import (
+    Costs,
+    Exact,
+    Number,
+    checked_priority,
+    exact,
+    number_type,
+    parse_costs,
+)
 from lrgls_plugin.errors import ModelError
 from lrgls_plugin.model.blocks import Label, name_of
 from lrgls_plugin.model.draft import Draft
-from lrgls_plugin.model.functions import Function, over_distinct
+from lrgls_plugin.model.functions import REWARD, Function, over_distinct
+from lrgls_plugin.model.misses import difference_miss, sum_miss
 from lrgls_plugin.model.values import ValueIndex, ValueIndices
 from lrgls_plugin.model.vcsp import UNSET
-from lrgls_plugin.model.wide import AllDifferent, SparseTable, linear, times, value_keys
+from lrgls_plugin.model.wide import AllDifferent, SparseTable, Wide, linear, times, value_keys
 from lrgls_plugin.result import Violation
 from lrgls_plugin.transform.binary import to_binary
 
@@ -29,6 +38,7 @@ class Evaluation:
     feasible: bool
     cost: Number  # of the soft constraints, also where hard ones are broken
     violations: list[Violation]
+    costs: dict[int, Number] = field(default_factory=dict)  # by priority
 
 
 class Model:
@@ -74,7 +84,9 @@ class Model:
         self._draft.constant += exact(cost, "a constant cost")
         self._draft.note_type(number_type(cost))
 
-    def add_table(self, scope: Scope, costs: Any, *, name: str | None = None) -> None:
+    def add_table(
+        self, scope: Scope, costs: Any, *, name: str | None = None, priority: int = 0
+    ) -> None:
         """Costs with one axis per variable; `inf` forbids. Equal tables are stored once."""
         variables, label = self._resolve(scope, name)
         table = self._parse_table(costs, label)
@@ -86,7 +98,7 @@ class Model:
         if self._repeats and not self._repeats.keys().isdisjoint(variables):
             table = self._with_repeats_alike(table, variables, label)
         self._draft.note_type(table.kind)
-        self._draft.add_table(variables, table, label)
+        self._draft.add_table(variables, table, label, _level(priority, label))
 
     def add_sparse_table(
         self,
@@ -95,6 +107,7 @@ class Model:
         *,
         default: Number = 0,
         name: str | None = None,
+        priority: int = 0,
     ) -> None:
         """Costs of the listed tuples of values, and `default` for the others; `inf` forbids."""
         variables, label = self._resolve(scope, name, distinct=True)
@@ -107,7 +120,7 @@ class Model:
             for places in itertools.product(*[self._places(v, value, label) for v, value in pairs]):
                 rows[places] = parsed.at(rank)
         self._draft.note_type(parsed.kind)
-        self._draft.wide.append(SparseTable(variables, label, rows, parsed.at(0)))
+        self._add(SparseTable(variables, label, rows, parsed.at(0)), priority)
 
     def add_clause(
         self,
@@ -115,6 +128,7 @@ class Model:
         *,
         weight: Number | None = None,
         name: str | None = None,
+        priority: int = 0,
     ) -> None:
         """At least one of the variables takes the value given for it."""
         draft = self._draft
@@ -123,10 +137,10 @@ class Model:
         cost = draft.weight(weight, label)
         if all(len(draft.domains[v]) == 2 for v in variables):
             literals = [v + 1 if k else -v - 1 for v, places in wanted for k in places]
-            draft.add_clause(literals, cost, label)
+            draft.add_clause(literals, cost, label, _level(priority, label))
         else:
             terms = [(v, [int(k in at) for k in range(len(draft.domains[v]))]) for v, at in wanted]
-            draft.wide.append(linear(label, cost, terms, 1, None))
+            self._add(linear(label, cost, terms, 1, None), priority)
 
     def add_linear(
         self,
@@ -136,6 +150,8 @@ class Model:
         upper: Number | None = None,
         weight: Number | None = None,
         name: str | None = None,
+        priority: int = 0,
+        per_unit: bool = False,
     ) -> None:
         """lower <= sum of coefficient * value <= upper, in exact arithmetic."""
         variables, label = self._resolve(coefficients, name)
@@ -148,18 +164,30 @@ class Model:
             terms.append((variable, times(values, factor)))
         low = None if lower in (None, -math.inf) else exact(lower, what)
         high = None if upper in (None, math.inf) else exact(upper, what)
-        self._draft.wide.append(linear(label, self._draft.weight(weight, label), terms, low, high))
+        if per_unit:
+            self._add(sum_miss(label, self._unit_weight(weight, label), terms, low, high), priority)
+        else:
+            self._add(linear(label, self._draft.weight(weight, label), terms, low, high), priority)
 
     def add_all_different(
-        self, scope: Scope, *, weight: Number | None = None, name: str | None = None
+        self,
+        scope: Scope,
+        *,
+        weight: Number | None = None,
+        name: str | None = None,
+        priority: int = 0,
+        per_unit: bool = False,
     ) -> None:
         variables, label = self._resolve(scope, name, distinct=True)
         try:
             keys = value_keys([self._draft.domains[v] for v in variables])
         except TypeError as error:
             raise ModelError(f"{name_of(label)} needs hashable values: {error}") from None
-        cost = self._draft.weight(weight, label)
-        self._draft.wide.append(AllDifferent(variables, label, cost, keys))
+        different = AllDifferent(variables, label, self._draft.weight(weight, label), keys)
+        if per_unit:
+            self._add(difference_miss(different, self._unit_weight(weight, label)), priority)
+        else:
+            self._add(different, priority)
 
     def add_predicate(
         self,
@@ -168,17 +196,41 @@ class Model:
         *,
         weight: Number | None = None,
         name: str | None = None,
+        priority: int = 0,
+        per_unit: bool = False,
     ) -> None:
         """`predicate(*values)` is true."""
         variables, label = self._resolve(scope, name)
-        self._add_function(variables, label, predicate, self._draft.weight(weight, label), False)
+        if per_unit:
+            factor, miss = self._unit_weight(weight, label), miss_function(predicate, label)
+            self._add(self._function(variables, label, miss, graded=True, factor=factor), priority)
+        else:
+            cost = self._draft.weight(weight, label)
+            self._add(self._function(variables, label, predicate, weight=cost), priority)
 
     def add_cost_function(
-        self, scope: Scope, cost: Callable[..., Number], *, name: str | None = None
+        self,
+        scope: Scope,
+        cost: Callable[..., Number],
+        *,
+        name: str | None = None,
+        priority: int = 0,
     ) -> None:
         """Costs `cost(*values)`, which must not be negative; `inf` forbids."""
         variables, label = self._resolve(scope, name)
-        self._add_function(variables, label, cost, None, True)
+        self._add(self._function(variables, label, cost, graded=True), priority)
+
+    def add_reward(
+        self,
+        scope: Scope,
+        reward: Callable[..., Number],
+        *,
+        name: str | None = None,
+        priority: int = 0,
+    ) -> None:
+        """Takes `reward(*values)`, of any sign, off the cost; `-inf` forbids."""
+        variables, label = self._resolve(scope, name)
+        self._add(self._function(variables, label, reward, **REWARD), priority)
 
     def evaluate(self, assignment: Mapping[Hashable, Any]) -> Evaluation:
         """Price a full assignment from scratch."""
@@ -186,17 +238,21 @@ class Model:
         x = vcsp.encode(assignment)
         if (x == UNSET).any():
             raise ModelError(f"the assignment leaves out variable {vcsp.names[int(x.argmin())]!r}")
-        broken, cost = vcsp.price(x)
-        if vcsp.seen and vcsp.seen.failure:
-            raise vcsp.seen.failure
-        return Evaluation(not broken, vcsp.number(cost), vcsp.violations(x))
+        price = vcsp.price(x)
+        vcsp.conclude(feasible=False)
+        costs = vcsp.costs(price)
+        return Evaluation(not price.broken, vcsp.number(price.cost), vcsp.violations(x), costs)
 
     def to_binary(self) -> "BinaryModel":
         """A model of unary and binary tables with the same optimum.
 
         Raises ModelError, naming the constraint, where that would take too large a table.
         """
-        binary = BinaryModel._of(to_binary(self._draft.finish()))
+        vcsp = self._draft.finish().observed()
+        draft = to_binary(vcsp)
+        vcsp.conclude(feasible=True)
+        draft.note_type(type(vcsp.number(0)))
+        binary = BinaryModel._of(draft)
         binary._original_names = tuple(self._draft.names)
         return binary
 
@@ -245,14 +301,32 @@ class Model:
             self._parsed[key] = parse_costs(costs, what)
         return self._parsed[key]
 
-    def _add_function(
-        self, scope: Sequence[int], label: Label, function: Any, weight: Exact | None, graded: bool
-    ) -> None:
+    def _function(
+        self, scope: Sequence[int], label: Label, function: Any, **pricing: Any
+    ) -> Function:
         if not callable(function):
             raise ModelError(f"{name_of(label)} needs a function, got {function!r}")
         function, variables = over_distinct(function, scope)
         domains = tuple(self._draft.domains[v] for v in variables)
-        self._draft.wide.append(Function(variables, label, function, domains, weight, graded))
+        return Function(variables, label, function, domains, **pricing)
+
+    def _add(self, constraint: Wide, priority: int) -> None:
+        self._draft.add_wide(constraint, _level(priority, constraint.label))
+
+    def _unit_weight(self, weight: Number | None, label: Label) -> Exact:
+        if (cost := self._draft.weight(weight, label)) is None:
+            raise ModelError(f"{name_of(label)} needs a weight to be charged per unit")
+        return cost
+
+
+def _level(priority: int, label: Label) -> int:
+    return priority if type(priority) is int else checked_priority(priority, name_of(label))
+
+
+def miss_function(predicate: Callable[..., Any], label: Label) -> Callable[..., Any]:
+    from lrgls_plugin.expressions.misses import by_how_much  # slow to import
+
+    return by_how_much(predicate, name_of(label))
 
 
 class BinaryModel(Model):

@@ -8,7 +8,9 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from lrgls_plugin.costs import Number, exact
+import numpy as np
+
+from lrgls_plugin.costs import Number, exact, exact_weight
 from lrgls_plugin.result import Result
 
 METHODS = ("auto", "paper")
@@ -23,6 +25,7 @@ class Options:
     workers: int = 1
     method: str = "auto"
     initial: Mapping[Hashable, Any] | None = None
+    change_cost: Number | None = None
     target_cost: Number | None = None
     on_improvement: Callable[[Result], Any] | None = None
     progress: bool = False
@@ -45,6 +48,10 @@ class Options:
             raise ValueError(f"method must be one of {METHODS}, not {self.method!r}")
         if self.target_cost is not None:
             exact(self.target_cost, "target_cost")
+        if self.change_cost is not None:
+            exact_weight(self.change_cost, "change_cost")
+            if self.initial is None:
+                raise ValueError("change_cost needs initial=, the plan that should change little")
         if self.on_improvement is not None and not callable(self.on_improvement):
             raise ValueError(f"on_improvement must be callable, not {self.on_improvement!r}")
         if self.executor is not None and not hasattr(self.executor, "submit"):
@@ -57,4 +64,11 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     for name in given:
         if name not in known:
             raise TypeError(f"unknown option {name!r}; the options are {', '.join(known)}")
-    return Options(**{name: value for name, value in given.items() if value is not None})
+    return Options(
+        **{name: _plain(name, value) for name, value in given.items() if value is not None}
+    )
+
+
+def _plain(name: str, value: Any) -> Any:
+    """NumPy's scalars overflow where Python's do not. Costs keep their type, for `exact`."""
+    return value.item() if isinstance(value, np.generic) and "cost" not in name else value

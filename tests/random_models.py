@@ -10,7 +10,7 @@ import numpy as np
 from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.options import Options
-from lrgls_plugin.solver.run import search
+from lrgls_plugin.solver.search import search
 
 WEIGHTS = {
     "small": lambda r: r.randint(0, 9),

@@ -81,7 +81,7 @@ class LRGLS:
         # After a first model the start is complete, so that it counts even with no time to search.
         start = np.full(len(vcsp.sizes), UNSET if self.model is None else 0, np.int32)
         start[np.abs(known) - 1] = known > 0
-        self.result = result = run(vcsp, self._options, clock, start)
+        self.result = result = run(vcsp, self._options, clock, start, fallback="on demand")
         self.cost, self.model, self._falsified = result.cost, None, []
         self._seconds += result.seconds
         if not result.feasible:

@@ -7,7 +7,7 @@ try:
 except ImportError as error:
     raise missing_extra("lrgls_adapters.python_constraint", "constraint") from error
 
-from .soft import Cost, Soft
-from .solver import LRGLSSolver, solve, solve_best
+from .solver import LRGLSSolver, explain, solve, solve_best
+from .wrappers import Cost, Hard, Reward, Soft
 
-__all__ = ["Cost", "LRGLSSolver", "Soft", "solve", "solve_best"]
+__all__ = ["Cost", "Hard", "LRGLSSolver", "Reward", "Soft", "explain", "solve", "solve_best"]

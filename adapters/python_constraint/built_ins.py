@@ -20,8 +20,11 @@ from lrgls_plugin.adapter_api import (
     Function,
     Label,
     Wide,
+    difference_miss,
+    exact,
     linear,
     over_distinct,
+    sum_miss,
     times,
     value_keys,
 )
@@ -39,6 +42,12 @@ class Site(NamedTuple):
     weight: Exact | None
     domains: Sequence[Sequence[Any]]  # of all variables
     positions: Mapping[Hashable, int]
+    per_unit: bool
+
+    def linear(self, terms: Any, lower: Exact | None, upper: Exact | None) -> Wide:
+        if self.per_unit:
+            return sum_miss(self.label, self.weight or 0, terms, lower, upper)
+        return linear(self.label, self.weight, terms, lower, upper)
 
     def function(
         self,
@@ -89,9 +98,9 @@ def _membership(constraint: Any, name: str, site: Site) -> Wide:
         (v, [int((k in constraint._set) == inside) for k in site.domains[v]]) for v in site.scope
     ]
     if not name.startswith("Some"):
-        return linear(site.label, site.weight, terms, len(terms), None)
+        return site.linear(terms, len(terms), None)
     needed = Fraction(constraint._n)
-    return linear(site.label, site.weight, terms, needed, needed if constraint._exact else None)
+    return site.linear(terms, needed, needed if constraint._exact else None)
 
 
 def _comparison(name: str, site: Site) -> Wide | None:
@@ -100,10 +109,12 @@ def _comparison(name: str, site: Site) -> Wide | None:
     if name == "AllDifferent":
         keys = value_keys(domains)
         if len(scope) < len(site.scope):  # a variable cannot differ from itself
-            return linear(
-                site.label, site.weight, [(v, [0] * len(site.domains[v])) for v in scope], 1, None
-            )
-        return AllDifferent(scope, site.label, site.weight, keys)
+            never = [(v, [0] * len(site.domains[v])) for v in scope]
+            return None if site.per_unit else site.linear(never, 1, None)
+        different = AllDifferent(scope, site.label, site.weight, keys)
+        return difference_miss(different, site.weight or 0) if site.per_unit else different
+    if site.per_unit:
+        return None
     # The host uses != here, which agrees with hashing only for well-behaved values.
     plain = all(type(value) in _SCALARS and value == value for value in itertools.chain(*domains))
     return AllEqual(scope, site.label, site.weight, value_keys(domains)) if plain else None
@@ -130,7 +141,7 @@ class _Arithmetic:
         )
 
 
-def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
+def _arithmetic(constraint: Any, name: str, site: Site) -> Wide | None:
     is_product, has_target = name.endswith("Prod"), name.startswith("Variable")
     side = name.removeprefix("Variable")[: -4 if is_product else -3]
     scope, target, bound = list(site.scope), [], None
@@ -146,19 +157,37 @@ def _arithmetic(constraint: Any, name: str, site: Site) -> Wide:
     terms = [(v, times(site.domains[v], f)) for v, f in zip(scope, factors, strict=True)]
     targets = [(v, site.domains[v]) for v in target]
     limit = 0 if bound is None else bound
+    if site.per_unit:
+        return (
+            None
+            if is_product
+            else _per_unit(site, scope + target, factors + [-1] * len(target), side, limit)
+        )
     if not is_product and _are_exact(terms + targets, limit):
         terms = [(v, _as_python(term)) for v, term in terms]
         terms += [(v, times(_as_python(domain), -1)) for v, domain in targets]
         limit = limit.item() if isinstance(limit, np.generic) else limit
         terms += [(v, [0] * len(site.domains[v])) for v in unused]
-        exact = Fraction(limit)
-        lower, upper = None if side == "Max" else exact, None if side == "Min" else exact
-        return linear(site.label, site.weight, terms, lower, upper)
+        return site.linear(terms, *_limits(side, Fraction(limit)))
     rounds = not (has_target and is_product and side != "Exact")
     predicate = _Arithmetic(multipliers and factors, is_product, rounds, _RELATIONS[side], bound)
     return site.function(
         predicate, scope + target, True, estimate=_estimate(is_product, terms, targets, side, limit)
     )
+
+
+def _limits(side: str, limit: Exact) -> tuple[Exact | None, Exact | None]:
+    return None if side == "Max" else limit, None if side == "Min" else limit
+
+
+def _per_unit(site: Site, scope: list[int], factors: list[Any], side: str, limit: Any) -> Wide:
+    what = f"each value, multiplier and limit of {site.label}"
+    terms = []
+    for variable, factor in zip(scope, factors, strict=True):
+        domain = site.domains[variable]
+        values = domain if isinstance(domain, range) else [exact(value, what) for value in domain]
+        terms.append((variable, times(values, exact(factor, what))))
+    return site.linear(terms, *_limits(side, exact(limit, what)))
 
 
 def _are_exact(terms: Any, limit: Any) -> bool:

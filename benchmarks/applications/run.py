@@ -19,10 +19,11 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 from common import SEEDS, in_parallel, mean_score, median_outcome, print_table
 
-from lrgls_adapters.python_constraint.translate import contents, translate
+from lrgls_adapters.python_constraint.problems import contents
+from lrgls_adapters.python_constraint.translate import translate
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.options import Options
-from lrgls_plugin.solver.run import search
+from lrgls_plugin.solver.search import search
 
 
 class Run(NamedTuple):

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from lrgls_plugin.cli.plot import plotter
-from lrgls_plugin.cli.summary import print_summary, print_violations
 from lrgls_plugin.clock import Clock, stop_on_signals
 from lrgls_plugin.errors import missing_extra
 from lrgls_plugin.formats.detect import read_draft
 from lrgls_plugin.formats.solution import read_solution, solution_text, write_atomically
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
-from lrgls_plugin.result import Result, Status
+from lrgls_plugin.report import SHOWN
+from lrgls_plugin.result import Result, Status, violation_report
 from lrgls_plugin.solver.run import run
 
 FEASIBLE, NOT_FEASIBLE = 0, 1
@@ -59,7 +59,7 @@ def solve(args: Namespace) -> int:
             if args.json:
                 sys.stdout.write(solution_text(result))
             else:
-                print_summary(result, vcsp)
+                print(result)
             sys.stdout.flush()
             if args.output:
                 save(result)
@@ -84,7 +84,7 @@ def maxsat(args: Namespace) -> int:
     if (vcsp.sizes != 2).any():
         raise ValueError(f"{args.file} is not a Boolean model; use `lrgls solve`")
     with stop_on_signals(clock, signal.SIGINT, signal.SIGTERM):
-        result = run(vcsp, options, clock)
+        result = run(vcsp, options, clock, fallback="on demand")
         verdict, code = _PROTOCOL[result.status]
         digits = (result._indices.astype(np.uint8) + ord("0")).tobytes().decode()
         sys.stdout.write(f"s {verdict}\n" + (f"v {digits}\n" if result.feasible else ""))
@@ -98,7 +98,7 @@ def check(args: Namespace) -> int:
     if UNSET in x:
         missing = vcsp.names[int(x.argmin())]
         raise ValueError(f"{args.solution} gives no value to variable {missing!r}")
-    broken, cost = vcsp.price(x)
+    broken, cost, _ = vcsp.price(x)
     truthful = claimed is None or claimed == vcsp.number(cost)
     if broken:
         print(f"not feasible: hard constraints broken: {broken}")
@@ -107,7 +107,8 @@ def check(args: Namespace) -> int:
             f"feasible, cost {vcsp.number(cost)}"
             + ("" if truthful else f", but the file says {claimed}")
         )
-    print_violations(vcsp, x)
+    if violations := vcsp.violations(x, SHOWN):
+        print(violation_report(violations).text())
     return FEASIBLE if truthful and not broken else NOT_FEASIBLE
 
 

@@ -15,7 +15,7 @@ from lrgls_plugin.cli.warmup import warmup
 from lrgls_plugin.errors import FormatWarning
 from lrgls_plugin.formats.detect import PARSERS
 from lrgls_plugin.options import METHODS
-from lrgls_plugin.result import printable
+from lrgls_plugin.report import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from lrgls_plugin.errors import missing_extra
-from lrgls_plugin.result import Progress, Result, printable
+from lrgls_plugin.report import printable
+from lrgls_plugin.result import Progress, Result
 
 
 def plotter(path: str) -> Callable[[Result, str], None]:

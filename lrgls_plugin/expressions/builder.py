@@ -37,7 +37,8 @@ class Builder:
     """Methods take and return Python numbers wherever a value is known."""
 
     def __init__(self) -> None:
-        self.exact = True  # until a float is met, or anything else that proofs must not rest on
+        self.exact = True  # until something is met that proofs must not rest on
+        self.rounds = False  # until a float is met
         self._made: dict[Any, Node] = {}
 
     def make(
@@ -47,7 +48,7 @@ class Builder:
         key = (op, id(data) if op is Op.TABLE else data, kind, high, *args)
         if (node := self._made.get(key)) is None:
             if kind is float:
-                self.exact = False
+                self.rounds = True
                 low = low if low == low else -math.inf
             elif high >= EXACT_INTEGERS or low <= -EXACT_INTEGERS:
                 raise Unreadable("its integers may pass 53 bits")
@@ -237,7 +238,7 @@ class Builder:
         if limit != limit:
             return False
         if kind_of(value) is float:
-            self.exact = False
+            self.rounds = True
         if kind_of(value) is float or math.isinf(limit):
             below, above = math.nextafter(limit, -math.inf), math.nextafter(limit, math.inf)
         else:

@@ -113,11 +113,11 @@ def evaluate(roots: list[Node], indices: Mapping[int, Any]) -> list[np.ndarray]:
             if node.op is Op.VARIABLE:
                 values[node] = np.asarray(indices[node.data], float)
             else:
-                values[node] = _compute(node, [values[arg] for arg in node.args])
+                values[node] = compute(node, [values[arg] for arg in node.args])
     return [np.asarray(values[root], float) for root in roots]
 
 
-def _compute(node: Node, args: list[Any]) -> Any:
+def compute(node: Node, args: list[Any]) -> Any:
     op, data = node.op, node.data
     if op is Op.TABLE:
         return data[tuple([np.asarray(arg).astype(np.intp) for arg in args])]

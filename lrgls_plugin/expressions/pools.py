@@ -13,7 +13,7 @@ import numpy as np
 from lrgls_plugin.expressions.builder import EXACT_INTEGERS
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
-from lrgls_plugin.model.functions import UNDEFINED
+from lrgls_plugin.model.undefined import UNDEFINED
 
 MAX_POOL = 4_500_000  # entries of one table
 _MAX_TABULATED = 30_000_000  # entries over a whole model
@@ -82,7 +82,7 @@ class Pool:
             if self.kind is not float and max(-low, high) >= EXACT_INTEGERS:
                 raise Unreadable("its integers may pass 53 bits")
             ends = (low, high) if self.kind is float else (int(low), int(high))
-            self._shaped[shape] = entries, *ends
+            self._shaped[shape] = entries, ends[0], ends[1]
         return self._shaped[shape]
 
 
@@ -93,7 +93,7 @@ class Pools:
         self.purity, self.proceed = Purity(), proceed
         self.key_numbers: dict[Any, int] = {}  # equal for equal values
         self._made: dict[Hashable, tuple[Any, Any]] = {}
-        self.shortcuts: dict[Hashable, Pool] = {}  # for the commonest case: a pool and a constant
+        self.shortcuts: dict[Any, Pool] = {}  # for the commonest case: a pool and a constant
         self._left = _MAX_TABULATED
 
     def remember(self, key: Hashable, make: Callable[[], Any], keep: Any = None) -> Any:
@@ -199,7 +199,7 @@ class Spread(tuple[Pool, tuple[int, ...]]):
         return map(pool.values.__getitem__, places.ravel().tolist())
 
 
-def identity(value: Any) -> Hashable:
+def identity(value: Any) -> Any:
     """Equal only for values that no function could tell apart, short of `is`."""
     kind = type(value)
     if kind is FunctionType:

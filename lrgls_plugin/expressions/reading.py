@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lrgls_plugin.costs import Costs
+from lrgls_plugin.costs import Costs, Exact
 from lrgls_plugin.expressions.builder import Number
 from lrgls_plugin.expressions.calling import name_of_callable, unwrap
-from lrgls_plugin.expressions.distance import Distances, conjuncts
+from lrgls_plugin.expressions.distance import Distances, Literal, conjuncts
 from lrgls_plugin.expressions.nodes import Node, Op, evaluate, in_order
 from lrgls_plugin.expressions.pools import Pools, Raised
 from lrgls_plugin.expressions.structure import Recogniser
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from lrgls_plugin.expressions.interpreter import Interpreter
 
 _SAMPLED_VARIABLES = 6
+_ROUNDING = 1e-9
 
 
 @dataclass(eq=False)
@@ -38,6 +39,8 @@ class Reading:
     soft: Node | None = None  # a distance; the weight is paid unless it is 0
     cost: Node | None = None
     is_exact: bool = False  # so that the range of `cost` is a bound
+    least: float = -math.inf  # no graded function costs less, but for the rounding of floats
+    required: list[Literal] = field(default_factory=list)  # exact, and behind some of `hard`
 
     @property
     def roots(self) -> list[Node]:
@@ -77,7 +80,7 @@ class Reading:
             parts += [None for distance in values[: len(self.hard)] if distance[at] > 0]
             if self.soft or self.cost:
                 parts.append(values[-1][at] if self.cost else weight * (values[-1][at] > 0))
-            prices.append(None if None in parts else sum(parts))
+            prices.append(None if None in parts or sum(parts) < -_ROUNDING else sum(parts))
         return prices
 
 
@@ -112,7 +115,7 @@ class Reader:
         arguments = [symbols.argument(at, constraint.domains[at]) for at in positions]
 
         def as_cost(value: Any) -> Number:
-            if isinstance(value, float) and value == math.inf:
+            if isinstance(value, float) and math.isinf(value):
                 raise Raised
             return symbols.bounded(symbols.number(value))
 
@@ -125,17 +128,22 @@ class Reader:
 
     def _split(self, symbols: "Interpreter", result: Number, constraint: Function) -> Reading:
         reading, sizes = Reading(), list(map(len, constraint.domains))
-        exact, recogniser = symbols.exact and not symbols.failures, self._recogniser
+        if constraint.graded and (constraint.factor, constraint.offset or 0) != (1, 0):
+            factor, offset = map(_plain, (constraint.factor, constraint.offset or 0))
+            result = symbols.sum([(factor, result)], offset)
+        is_exact, recogniser = symbols.exact and not symbols.rounds, self._recogniser
+        exact = is_exact and not symbols.failures
         root, distances = symbols.constant(result), Distances(symbols)
         if symbols.failures:
             reading.hard.append(
                 symbols.constant(symbols.sum([(1, f) for f in dict.fromkeys(symbols.failures)]))
             )
         if constraint.graded:
-            if exact and (found := recogniser.costs(root, sizes)):
+            reading.least = root.low if symbols.exact else -math.inf
+            if exact and root.kind is not float and (found := recogniser.costs(root, sizes)):
                 reading.constant, reading.tables = found
             else:
-                reading.cost, reading.is_exact = root, symbols.exact
+                reading.cost, reading.is_exact = root, is_exact and type(result) is not float
             return reading
         if result is True:
             return reading if exact else replace(reading, hard=[*reading.hard, symbols.constant(0)])
@@ -149,6 +157,11 @@ class Reader:
                 reading.tables.append(table)
             elif is_hard:
                 reading.hard.append(symbols.constant(distances.of(*literal)[0]))
+                reading.required += [literal] * is_exact
         if not (is_hard or reading.conditions):
             reading.soft = symbols.constant(distances.of(root, True)[0])
         return reading
+
+
+def _plain(number: Exact) -> int | float:
+    return int(number) if number.denominator == 1 else float(number)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping
 from dataclasses import dataclass
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -55,17 +55,6 @@ def code_of(constraint: Function) -> int:
     return id(getattr(plain, "__code__", plain))
 
 
-def true_price(constraint: Function, row: Sequence[int]) -> Any:
-    """As `Function.cost`, but a sample that raises is no concern of the user's."""
-    try:
-        answer = constraint.function(*[d[k] for d, k in zip(constraint.domains, row, strict=True)])
-        if constraint.graded:
-            return None if answer == math.inf else answer + 0
-        return 0 if answer else constraint.weight
-    except Exception:
-        return None
-
-
 def agree(a: Any, b: Any) -> bool:
     if a is None or b is None:
         return a is b
@@ -97,12 +86,12 @@ class Router:
             reading = self.reader.read(constraint)
             self._readings[code] += 1
             count = _MANY_SAMPLES if self._readings[code] <= _CLOSELY_CHECKED else _FEW_SAMPLES
-            rows = self._samples(constraint, count)
+            rows = constraint.samples(count, self._random)
             for row, price in zip(
                 rows.tolist(), reading.prices(rows, constraint.weight), strict=True
             ):
                 self._proceed()
-                if not agree(price, true_price(constraint, row)):
+                if not agree(price, constraint.cost(row)):
                     raise Unreadable(DISAGREES)
         except Unreadable as error:
             self._hopeless[code] = error
@@ -137,11 +126,11 @@ class Router:
         for rank in range(0, len(members), len(members) // _TIMED_MEMBERS + 1):
             constraint = members[rank]
             scope = list(constraint.scope)
-            for row in self._samples(constraint, _MANY_SAMPLES):
+            for row in constraint.samples(_MANY_SAMPLES, self._random):
                 self._proceed()
                 x[scope] = row
                 answer = program(x, rank, heap)
-                expected = true_price(constraint, row.tolist())
+                expected = constraint.cost(row.tolist())
                 if answer == answer and not agree(compiled_price(constraint, answer), expected):
                     raise Unreadable(DISAGREES)
                 at = self._random.integers(len(scope))
@@ -150,13 +139,3 @@ class Router:
                 calls += 2
         steps = [step for step in steps if step > 0]
         return _CALL_WORK + _ROUND_WORK * heap[0] / calls, float(np.median(steps or [1]))
-
-    def _samples(self, constraint: Function, count: int) -> np.ndarray:
-        """Some are uniform, some crowd on a few values, and some repeat no value."""
-        sizes, random = np.array(list(map(len, constraint.domains))), self._random
-        rows = random.integers(sizes, size=(count, len(sizes)))
-        for row in rows[1::3]:
-            row[:] = random.choice(random.integers(sizes.max(), size=2), len(row)) % sizes
-        for row in rows[2::3]:
-            row[:] = random.permutation(len(row)) % sizes
-        return rows

@@ -22,7 +22,7 @@ from lrgls_plugin.expressions.pools import (
     number_kind,
 )
 from lrgls_plugin.expressions.unreadable import Unreadable
-from lrgls_plugin.model.functions import UNDEFINED
+from lrgls_plugin.model.undefined import UNDEFINED
 
 LISTED_RANGE = 256  # values of a range, past which it is an interval and not a list
 MAX_STEPS = 500_000  # of one reading; a step takes about two microseconds

@@ -15,7 +15,12 @@ class Price(NamedTuple):
     """Orders assignments: fewer broken hard constraints first, then lower cost."""
 
     broken: int
-    cost: Exact
+    cost: Exact  # at the highest priority
+    lower: tuple[Exact, ...] = ()  # the costs at the others
+
+    @property
+    def costs(self) -> tuple[Exact, ...]:
+        return self.cost, *self.lower
 
 
 class Breach(NamedTuple):
@@ -44,6 +49,7 @@ class Tables:
     costs: Costs
     scopes: np.ndarray  # (constraints, arity)
     labels: Sequence[Label]
+    priority: int = 0
 
     def price(self, x: np.ndarray) -> Price:
         if len(self.scopes) == 1:
@@ -74,6 +80,7 @@ class Clauses:
     labels: Sequence[Label] = ()  # if empty, clauses go by `noun` and a number from `first`
     noun: str = "clause"
     first: int = 1
+    priority: int = 0
 
     def __len__(self) -> int:
         return len(self.starts) - 1

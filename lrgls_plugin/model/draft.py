@@ -18,6 +18,7 @@ from lrgls_plugin.model.wide import Wide
 @dataclass
 class _Uses:
     costs: Costs
+    priority: int
     scopes: "array[int]" = field(default_factory=lambda: array("i"))
     labels: list[Label] = field(default_factory=list)
 
@@ -29,6 +30,7 @@ class Draft:
         self.constant: Exact = 0
         self.clauses: list[Clauses] = []
         self.wide: list[Wide] = []
+        self.priorities: dict[int, int] = {}  # by position in `wide`, where they are not 0
         self.limit: Exact | None = None
         self.sign = 1
         self.kind: type = int
@@ -36,7 +38,7 @@ class Draft:
         self._value_count = 0
         self._constraint_count = 0
         self._tables: dict[Any, _Uses] = {}
-        self._single_clauses: list[tuple[Sequence[int], Exact | None, Label]] = []
+        self._single_clauses: dict[int, list[tuple[Sequence[int], Exact | None, Label]]] = {}
 
     def add_variables(self, names: Sequence[Hashable], domain: Sequence[Any]) -> None:
         if not names:
@@ -70,31 +72,40 @@ class Draft:
         if kind is not self.kind:
             self.kind = widest((self.kind, kind))
 
-    def add_table(self, scope: Sequence[int], costs: Costs, label: Label) -> None:
+    def add_wide(self, constraint: Wide, priority: int = 0) -> None:
+        if priority:
+            self.priorities[len(self.wide)] = priority
+        self.wide.append(constraint)
+
+    def add_table(
+        self, scope: Sequence[int], costs: Costs, label: Label, priority: int = 0
+    ) -> None:
         if not scope:
-            self._add_constant_table(costs, label)
+            self._add_constant_table(costs, label, priority)
             return
         if len(set(scope)) < len(scope):
             distinct = list(dict.fromkeys(scope))
             axes = np.ix_(*(range(len(self.domains[v])) for v in distinct))
             diagonal = tuple(axes[distinct.index(v)] for v in scope)
             scope, costs = distinct, costs.map(lambda table: table[diagonal])
-        uses = self._tables.get(costs.fingerprint)
+        uses = self._tables.get((costs.fingerprint, priority))
         if uses is None:
-            uses = self._tables[costs.fingerprint] = _Uses(costs)
+            uses = self._tables[costs.fingerprint, priority] = _Uses(costs, priority)
             self.table_entries += costs.values.size
         uses.scopes.extend(scope)
         uses.labels.append(label)
 
-    def _add_constant_table(self, costs: Costs, label: Label) -> None:
+    def _add_constant_table(self, costs: Costs, label: Label, priority: int) -> None:
         cost = costs.at(())
-        if cost is None:
-            self.add_clause((), None, label)
+        if cost is None or priority:
+            self.add_clause((), cost, label, priority)
         else:
             self.constant += cost
 
-    def add_clause(self, literals: Sequence[int], weight: Exact | None, label: Label) -> None:
-        self._single_clauses.append((literals, weight, label))
+    def add_clause(
+        self, literals: Sequence[int], weight: Exact | None, label: Label, priority: int = 0
+    ) -> None:
+        self._single_clauses.setdefault(priority, []).append((literals, weight, label))
 
     def finish(self) -> Vcsp:
         """A snapshot that later additions do not change."""
@@ -103,14 +114,15 @@ class Draft:
                 uses.costs,
                 np.array(uses.scopes, np.int32).reshape(len(uses.labels), -1),
                 tuple(uses.labels),
+                uses.priority,
             )
             for uses in self._tables.values()
         ]
         clauses = list(self.clauses)
-        if self._single_clauses:
-            literals, weights, labels = zip(*self._single_clauses, strict=True)
+        for priority, rows in self._single_clauses.items():
+            literals, weights, labels = zip(*rows, strict=True)
             costs = parse_costs([np.inf if w is None else w for w in weights], "a weight")
-            clauses.append(Clauses(*flatten(literals), costs, labels))
+            clauses.append(Clauses(*flatten(literals), costs, labels, priority=priority))
         return Vcsp(
             names=tuple(self.names),
             domains=tuple(self.domains),
@@ -119,6 +131,7 @@ class Draft:
             tables=tables,
             clauses=clauses,
             wide=tuple(self.wide),
+            priorities=dict(self.priorities),
             limit=self.limit,
             sign=self.sign,
             kind=self.kind,

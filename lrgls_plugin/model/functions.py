@@ -1,4 +1,4 @@
-"""Constraints given as Python functions, and what happens when these raise."""
+"""Constraints given as Python functions."""
 
 import itertools
 import math
@@ -6,17 +6,19 @@ import operator
 import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.costs import Costs, Exact, exact_weight, number_type, parse_costs, widest
-from lrgls_plugin.errors import ConstraintError
+from lrgls_plugin.costs import Costs, Exact, exact, number_type, parse_costs
+from lrgls_plugin.errors import BadCost, CeilingTooLow, ModelError
+from lrgls_plugin.model.undefined import Observations, failure_of
 from lrgls_plugin.model.wide import Wide, condition_costs
 
-# What a sound function raises on values it was not written for.
-UNDEFINED = (ArithmeticError, LookupError, ValueError, TypeError, AttributeError)
+REWARD: dict[str, Any] = {"graded": True, "factor": -1, "offset": None}  # fields of a `Function`
+_REALS = (float, np.floating, Decimal)
 
 
 class Estimate(NamedTuple):
@@ -32,19 +34,6 @@ class Estimate(NamedTuple):
     upper: float
 
 
-@dataclass(eq=False)
-class Observations:
-    """What the calls of one solve have shown."""
-
-    ruled_out: Callable[["Function", Sequence[int]], bool] = lambda function, values: False
-    failure: ConstraintError | None = None  # the first that no other constraint excuses
-    kind: type = int  # of the costs that graded functions returned
-
-    def note_type(self, kind: type) -> None:
-        if kind is not self.kind:
-            self.kind = widest((self.kind, kind))
-
-
 @dataclass(eq=False, slots=True)
 class Function(Wide):
     """A predicate with a weight or, if `graded`, a function that returns its own cost.
@@ -57,6 +46,8 @@ class Function(Wide):
     weight: Exact | None = None
     graded: bool = False
     estimate: Estimate | None = None  # what kernels evaluate in its place
+    factor: Exact = 1  # a graded function costs `factor * answer + offset`
+    offset: Exact | None = 0  # keeps a reward's cost from being negative; None until it is known
     seen: Observations | None = field(default=None, repr=False)
 
     @property
@@ -72,17 +63,33 @@ class Function(Wide):
 
     def cost(self, values: Sequence[int]) -> Exact | None:
         try:
-            answer = self.function(*map(operator.getitem, self.domains, values))
-            if not self.graded:
-                return 0 if answer else self.weight
+            return self.checked_cost(values)
+        except CeilingTooLow:
+            raise
         except Exception as error:
             self.excuse(error, values)
             return None
-        if isinstance(answer, float) and answer == math.inf:
+
+    def checked_cost(self, values: Sequence[int]) -> Exact | None:
+        """As `cost`, but raises where the function is undefined."""
+        answer = self.function(*map(operator.getitem, self.domains, values))
+        if not self.graded:
+            return 0 if answer else self.weight
+        is_reward = self.factor < 0
+        if isinstance(answer, _REALS) and answer == (-math.inf if is_reward else math.inf):
             return None
         if self.seen:
             self.seen.note_type(number_type(answer))
-        return exact_weight(answer, self.name)
+        try:
+            value = exact(answer, f"the {'reward' if is_reward else 'cost'} of {self.name}")
+        except ModelError as error:
+            raise BadCost(str(error)) from None
+        if value < 0 and not is_reward:
+            raise BadCost(f"the cost of {self.name} must not be negative (use a reward): {answer}")
+        cost = self.factor * value + (self.offset or 0)
+        if cost < 0 and self.offset is not None:
+            raise CeilingTooLow(self.label, value)
+        return cost
 
     def tabulate(self, shape: tuple[int, ...], proceed: Callable[[], None] = lambda: None) -> Costs:
         """Call the function on every combination of values. `proceed` may raise to give up."""
@@ -90,10 +97,12 @@ class Function(Wide):
         try:
             if self.graded:
                 costs = parse_costs(_in_chunks(answers, proceed), self.name)
+                costs = self._priced(costs)
             else:
                 truths = bytes(_in_chunks(map(bool, answers), proceed))
                 costs = condition_costs(np.frombuffer(truths, bool), self.weight)
-            if costs.span[0] >= 0 and costs.values.shape == (math.prod(shape),):
+            is_sound = self.offset is None or costs.span[0] >= 0
+            if is_sound and costs.values.shape == (math.prod(shape),):
                 if self.seen and self.graded:
                     self.seen.note_type(costs.kind)
                 return costs.map(lambda flat: flat.reshape(shape))
@@ -103,10 +112,25 @@ class Function(Wide):
         costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
         return costs.map(lambda flat: flat.reshape(shape))
 
+    def _priced(self, answers: Costs) -> Costs:
+        if answers.forbids if self.factor < 0 else answers.span[0] < 0:
+            raise BadCost
+        return answers.affine(self.factor, self.offset or 0)
+
+    def samples(self, count: int, random: "np.random.Generator") -> np.ndarray:
+        """Rows of value indices: some are uniform, some crowd on a few values, some repeat none."""
+        sizes = np.array(list(map(len, self.domains)))
+        rows = random.integers(sizes, size=(count, len(sizes)))
+        for row in rows[1::3]:
+            row[:] = random.choice(random.integers(sizes.max(), size=2), len(row)) % sizes
+        for row in rows[2::3]:
+            row[:] = random.permutation(len(row)) % sizes
+        return rows
+
     def copy(self, seen: Observations | None) -> "Function":
         """With another `seen`, several times faster than `dataclasses.replace`."""
         own = self.function, self.domains, self.weight, self.graded
-        return Function(self.scope, self.label, *own, self.estimate, seen)
+        return Function(self.scope, self.label, *own, self.estimate, self.factor, self.offset, seen)
 
     def unwrapped(self) -> tuple[Any, tuple[int, ...]]:
         """The caller's function, and the position in the scope of each of its arguments."""
@@ -116,23 +140,16 @@ class Function(Wide):
 
     def identity(self) -> Hashable:
         """Equal only for constraints that have the same table."""
-        return _behaviour(self.function), tuple(map(id, self.domains)), self.weight, self.graded
+        pricing = self.weight, self.graded, self.factor, self.offset
+        return _behaviour(self.function), tuple(map(id, self.domains)), pricing
 
     def excuse(self, error: Exception, values: Sequence[int]) -> None:
-        seen, undefined = self.seen, isinstance(error, UNDEFINED)
-        if seen and ((undefined and seen.failure) or seen.ruled_out(self, values)):
-            return
-        arguments = tuple(map(operator.getitem, self.domains, values))
-        failure = ConstraintError(
-            f"{self.name} raised {type(error).__name__} on {arguments!r}: {error}"
-        )
-        failure.__cause__ = error
-        if not (seen and undefined):
-            raise failure
-        seen.failure = failure
+        if not self.seen:
+            raise failure_of(self, values, error)
+        self.seen.note_failure(self, values, error)
 
 
-def _behaviour(thing: Any, depth: int = 0) -> Hashable:
+def _behaviour(thing: Any, depth: int = 0) -> Any:
     """Equal only for things that are interchangeable in a call."""
     kind = type(thing)
     if kind is int:

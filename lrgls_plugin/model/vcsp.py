@@ -1,7 +1,9 @@
 """The finished model, with variables and values by index, and its plain evaluator."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +13,9 @@ import numpy as np
 from lrgls_plugin.costs import Exact, Number, to_number, widest
 from lrgls_plugin.errors import ModelError
 from lrgls_plugin.model.blocks import Breach, Clauses, Price, Tables
-from lrgls_plugin.model.functions import Function, Observations
+from lrgls_plugin.model.extension import Extender
+from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.undefined import Observations
 from lrgls_plugin.model.values import ValueIndices
 from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.result import Violation
@@ -33,22 +37,57 @@ class Vcsp:
     limit: Exact | None = None  # a total cost this high is infeasible
     sign: int = 1
     kind: type = int  # of the caller's costs
+    priorities: Mapping[int, int] = field(default_factory=dict)  # as in `Draft`
+    only_level: int = 0  # the priority of everything, if nothing has its own
+    is_bounded: bool = True  # false if a reward's offset is a guess, which no proof may rest on
     seen: Observations | None = field(default=None, repr=False)
 
     @property
     def blocks(self) -> list[Tables | Clauses]:
         return [*self.tables, *self.clauses]
 
+    @property
+    def has_priorities(self) -> bool:
+        return bool(self.priorities) or any(block.priority for block in self.blocks)
+
+    @cached_property
+    def levels(self) -> list[int]:
+        """The priorities at which something can cost, highest first."""
+        if not self.has_priorities:
+            return [self.only_level]
+        used = {block.priority for block in self.tables if any(block.costs.span)}
+        used |= {block.priority for block in self.clauses if not block.weights.forbidden.all()}
+        used |= {self.priorities.get(at, 0) for at, c in enumerate(self.wide) if not c.is_hard}
+        return sorted(used | ({0} if self.own_constant else set()), reverse=True) or [0]
+
+    @property
+    def own_constant(self) -> Exact:
+        """Without the part that only makes up for the rewards' offsets."""
+        return self.constant + sum(map(offset_of, self.wide))
+
+    def _by_level(self, of_blocks: Iterable[Exact], of_wide: Iterable[Exact | None]) -> list[Exact]:
+        totals: defaultdict[int, Exact] = defaultdict(int, {0: self.own_constant})
+        for block, cost in zip(self.blocks, of_blocks, strict=True):
+            totals[block.priority] += cost
+        for at, (constraint, own) in enumerate(zip(self.wide, of_wide, strict=True)):
+            totals[self.priorities.get(at, 0)] += (own or 0) - offset_of(constraint)
+        return [totals[level] for level in self.levels]
+
     def price(self, x: np.ndarray) -> Price:
         prices = [block.price(x) for block in self.blocks]
         costs = self._wide_costs(x)
         broken = sum(price.broken for price in prices) + costs.count(None)
+        if len(self.levels) > 1:
+            highest, *lower = self._by_level((price.cost for price in prices), costs)
+            return Price(broken, highest, tuple(lower))
         cost = self.constant + sum(price.cost for price in prices) + sum(c for c in costs if c)
         return Price(broken or int(self.limit is not None and cost >= self.limit), cost)
 
     def _wide_costs(self, x: np.ndarray) -> list[Exact | None]:
         if not self.wide:
             return []
+        if self.seen:
+            self.seen.extender.latest = x
         value_of = x.tolist().__getitem__
         return [constraint.cost([*map(value_of, constraint.scope)]) for constraint in self.wide]
 
@@ -56,7 +95,11 @@ class Vcsp:
         """Hard ones first, then the costliest."""
         breaches = [breach for block in self.blocks for breach in block.breaches(x, most)]
         costs = zip(self.wide, self._wide_costs(x), strict=True)
-        breaches += [Breach(c.name, c.scope, cost) for c, cost in costs if cost != 0]
+        breaches += [
+            Breach(c.name, c.scope, None if cost is None else cost - offset_of(c))
+            for c, cost in costs
+            if cost != offset_of(c)
+        ]
         breaches.sort(key=lambda breach: (breach.cost is not None, -(breach.cost or 0)))
         if self.limit is not None and (not breaches or breaches[0].cost is not None):
             if self.price(x).broken:
@@ -75,11 +118,20 @@ class Vcsp:
     @cached_property
     def floor(self) -> Exact:
         """The bound that needs no search: each constraint at its cheapest."""
+        if len(self.levels) > 1:
+            return self.floors[0]
         return self.constant + sum(part.floor() for part in (*self.blocks, *self.wide))
+
+    @cached_property
+    def floors(self) -> list[Exact]:
+        """That bound at each of the `levels`."""
+        return self._by_level((b.floor() for b in self.blocks), (c.floor() for c in self.wide))
 
     @cached_property
     def denominator(self) -> int | None:
         """Costs differ by multiples of its inverse; None where that cannot be known."""
+        if len(self.levels) > 1:
+            return None
         parts = {constraint.denominator for constraint in self.wide}
         parts.update(block.costs.denominator for block in self.tables)
         parts.update(block.weights.denominator for block in self.clauses)
@@ -103,46 +155,49 @@ class Vcsp:
         kind = widest((self.kind, self.seen.kind)) if self.seen else self.kind
         return to_number(self.sign * cost, kind)
 
-    def decode(self, x: np.ndarray) -> dict[Hashable, Any]:
-        chosen = zip(self.names, self.domains, x.tolist(), strict=True)
+    def costs(self, price: Price) -> dict[int, Number]:
+        return dict(zip(self.levels, map(self.number, price.costs), strict=True))
+
+    def decode(self, x: np.ndarray, most: int | None = None) -> dict[Hashable, Any]:
+        chosen = zip(self.names, self.domains, x[:most].tolist(), strict=False)
         return {name: domain[index] for name, domain, index in chosen}
 
-    def encode(self, assignment: Mapping[Hashable, Any]) -> np.ndarray:
-        """Value indices, UNSET for the variables left out."""
+    def encode(self, assignment: Mapping[Hashable, Any], is_old: bool = False) -> np.ndarray:
+        """Value indices, UNSET for the variables left out. An old one may name what is gone."""
         if not isinstance(assignment, Mapping):
             raise ModelError(f"an assignment is a dict, not a {type(assignment).__name__}")
         positions = {name: at for at, name in enumerate(self.names)} if assignment else {}
         x = np.full(len(self.names), UNSET, np.int32)
         indices = ValueIndices()
-        for name, value in assignment.items():
-            if name not in positions:
-                raise ModelError(f"the assignment has an unknown variable {name!r}")
-            x[positions[name]] = indices.of(self.domains[positions[name]]).first(value, name)
+        unknown = [name for name in assignment if name not in positions]
+        if unknown and not is_old:
+            raise ModelError(f"the assignment has an unknown variable {unknown[0]!r}")
+        if unknown:
+            others = f" and {len(unknown) - 1} more" * (len(unknown) > 1)
+            warnings.warn(f"initial= names no variable with {unknown[0]!r}{others}", stacklevel=5)
+        for name in positions.keys() & assignment.keys():
+            index = indices.of(self.domains[positions[name]])
+            if not is_old or index.equal_to(assignment[name]):
+                x[positions[name]] = index.first(assignment[name], name)
         return x
 
     def observed(self) -> "Vcsp":
         """A copy whose functions may be undefined here and there, and keep a record of it."""
-        seen = Observations(self._ruled_out)
+        if self.seen:
+            return self
+        seen = Observations(Extender(self))
         wide = [c.copy(seen) if isinstance(c, Function) else c for c in self.wide]
         return replace(self, wide=wide, seen=seen)
 
-    def _ruled_out(self, function: Function, values: Sequence[int]) -> bool:
-        """Whether a hard constraint within the function's scope forbids these values."""
-        chosen = dict(zip(function.scope, values, strict=True))
-        for variable in function.scope:
-            for other in self._wide_by_first_variable.get(variable, ()):
-                if other.label != function.label and all(v in chosen for v in other.scope):
-                    try:
-                        if other.cost([chosen[v] for v in other.scope]) is None:
-                            return True
-                    except RuntimeError:  # undefined there too
-                        continue
-        return False
+    def require_one_level(self, what: str) -> None:
+        if len(self.levels) > 1:
+            raise ModelError(f"{what} has no priorities, and this model has {self.levels}")
 
-    @cached_property
-    def _wide_by_first_variable(self) -> dict[int, list[Wide]]:
-        index: dict[int, list[Wide]] = {}
-        for constraint in self.wide:
-            if constraint.scope:
-                index.setdefault(constraint.scope[0], []).append(constraint)
-        return index
+    def conclude(self, feasible: bool) -> None:
+        """Warn of the values that exceptions have excluded; raise, if no solution is known."""
+        if self.seen:
+            self.seen.conclude(feasible)
+
+
+def offset_of(constraint: Wide) -> Exact:
+    return getattr(constraint, "offset", 0) or 0

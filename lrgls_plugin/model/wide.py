@@ -34,6 +34,11 @@ class Wide(ABC):
     def name(self) -> str:
         return name_of(self.label)
 
+    @property
+    def is_hard(self) -> bool:
+        """Whether it only forbids, and never costs."""
+        return getattr(self, "weight", 0) is None and not getattr(self, "graded", False)
+
     def floor(self) -> Exact:
         return 0
 

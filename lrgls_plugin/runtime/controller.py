@@ -50,6 +50,8 @@ class Controller:
         self._checked_at = self._improved_at = 0
         self._check_work = _check_work(vcsp)
         self._restarting = False
+        self.gives_up = 0.0  # the part of the time limit that is left when it stops empty-handed
+        self._lower_levels_proved = len(vcsp.levels) == 1
         self.python_calls: list[PythonCall] = []
         self.distrusted: set[tuple[str, int]] = set()  # readings that disagreed with functions
         self.audit: Callable[[np.ndarray], None] = lambda x: None  # sees each new incumbent
@@ -69,6 +71,11 @@ class Controller:
     def infeasible(self) -> bool:
         limit = self.vcsp.limit
         return self.proofs.infeasible or (limit is not None and self.bound >= limit)
+
+    @property
+    def is_optimal(self) -> bool:
+        meets_bound = self.cost is not None and self.cost <= self.bound
+        return meets_bound and self.vcsp.is_bounded and self._lower_levels_proved
 
     @property
     def version(self) -> int:
@@ -108,6 +115,8 @@ class Controller:
 
     def prove(self, source: str, bound: Exact | None) -> None:
         """No feasible assignment costs less than `bound`; with None, there is none at all."""
+        if bound is not None and not self.vcsp.is_bounded:
+            return
         if bound is not None and self.vcsp.denominator:
             steps = math.ceil((bound - self.vcsp.constant) * self.vcsp.denominator)
             bound = self.vcsp.constant + Fraction(steps, self.vcsp.denominator)
@@ -118,11 +127,16 @@ class Controller:
                 if bound is not None:
                     self._record()
 
+    def prove_lower_levels(self) -> None:
+        """No assignment that is as good at the highest priority is better at the others."""
+        self._lower_levels_proved = True
+        self._settle()
+
     def restart(self) -> None:
         """Withdraw all proofs, and have the workers start again."""
         with self._lock:
             self.proofs.clear()
-            floor = self.vcsp.number(self.bound)
+            floor = self.progress().bound
             self.history = [row._replace(bound=floor) for row in self.history]
             self._restarting = True
             self.clock.stop(RESTART)
@@ -146,17 +160,21 @@ class Controller:
             self.check_proposals()
         elif stagnant:
             self.clock.stop("stagnation")
+        if self.gives_up and self.cost is None and self.clock.limit is not None:
+            if self.clock.remaining() < self.gives_up * self.clock.limit:
+                self.clock.stop("time_limit")
 
     def result(self, final: bool = True) -> Result:
         assert self.incumbent is not None
         if self.cost is not None:
-            status = Status.OPTIMAL if self.cost <= self.bound else Status.FEASIBLE
+            status = Status.OPTIMAL if self.is_optimal else Status.FEASIBLE
         else:
             status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
         now = self.progress()
         result = Result(
             status=status,
             cost=now.cost,
+            costs={} if now.cost is None else self.vcsp.costs(self.incumbent.price),
             bound=now.bound,
             maximize=self.vcsp.sign < 0,
             seconds=now.seconds,
@@ -173,7 +191,7 @@ class Controller:
 
     def progress(self) -> Progress:
         cost, number = self.cost, self.vcsp.number
-        bound = None if self.infeasible else number(self.bound)
+        bound = None if self.infeasible or not self.vcsp.is_bounded else number(self.bound)
         return Progress(self.clock.elapsed(), None if cost is None else number(cost), bound)
 
     def _patience(self) -> int:
@@ -200,7 +218,7 @@ class Controller:
 
     def _settle(self) -> None:
         cost = self.cost
-        if self.infeasible or (cost is not None and cost <= self.bound):
+        if self.infeasible or self.is_optimal:
             self.clock.stop("proof")
         elif cost is not None and self._target is not None and cost <= self._target:
             self.clock.stop("target_cost")

@@ -8,7 +8,8 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from lrgls_plugin.result import Progress, printable
+from lrgls_plugin.report import printable
+from lrgls_plugin.result import Progress
 from lrgls_plugin.runtime.controller import Controller
 
 _PERIOD = 0.2  # seconds

@@ -47,7 +47,13 @@ def search_in_rounds(
     clock, options = controller.clock, controller.options
     vcsp, seeds = _portable(controller), itertools.count(options.seed)
     plain = replace(
-        options, executor=None, on_improvement=None, initial=None, progress=False, workers=1
+        options,
+        executor=None,
+        on_improvement=None,
+        initial=None,
+        change_cost=None,
+        progress=False,
+        workers=1,
     )
     running: set[Future[Outcome]] = set()
     reports = fruitless = failures = 0

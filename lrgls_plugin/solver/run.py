@@ -1,67 +1,122 @@
 """One solve, from a model and options to a result."""
 
 import contextlib
-import signal
+import functools
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
-from lrgls_plugin.clock import Clock, Stopped, stop_on_signals
-from lrgls_plugin.model.vcsp import UNSET, Vcsp
+from lrgls_plugin import startup
+from lrgls_plugin.clock import Clock, Stopped
+from lrgls_plugin.costs import Exact
+from lrgls_plugin.errors import CeilingTooLow
+from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.options import Options
-from lrgls_plugin.result import Result
-from lrgls_plugin.runtime.controller import Controller, log
-from lrgls_plugin.solver.remote import search_in_rounds
-from lrgls_plugin.solver.threads import search_on_threads
+from lrgls_plugin.result import Conflict, Result
+from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.solver.search import Opening, search
+from lrgls_plugin.transform.levels import relaxed
+
+# When the least-violating assignment is searched for: after a proof of infeasibility, then only
+# if the caller reads it, or also when time runs short with nothing feasible.
+Fallback = Literal["after a proof", "on demand", "best effort"]
+_KEPT_FOR_BEST_EFFORT = 0.3  # of the time limit
 
 
-def run(vcsp: Vcsp, options: Options, clock: Clock, start: np.ndarray | None = None) -> Result:
-    return search(vcsp, options, clock, start).result()
-
-
-def search(
+def run(
     vcsp: Vcsp,
     options: Options,
     clock: Clock,
     start: np.ndarray | None = None,
-    without: frozenset[str] = frozenset(),
+    opening: Opening | None = None,
+    fallback: Fallback = "after a proof",
+) -> Result:
+    def open_search(controller: Controller, start: np.ndarray) -> None:
+        controller.gives_up = _KEPT_FOR_BEST_EFFORT * (fallback == "best effort")
+        if opening:
+            opening(controller, start)
+
+    vcsp, start = prepared(vcsp, options, start)
+    controller = optimise(vcsp, options, clock, start, open_search)
+    is_wanted = controller.infeasible or (fallback == "best effort" and controller.cost is None)
+    if is_wanted and clock.reason != "interrupt":
+        left = None if clock.limit is None else max(clock.remaining(), 0)
+        if fallback == "on demand":
+            vcsp.conclude(feasible=False)
+            return _on_demand(controller, left)
+        _break_least(controller, left)
+    vcsp.conclude(feasible=controller.cost is not None)
+    return controller.result()
+
+
+def find_conflict(
+    vcsp: Vcsp, options: Options, clock: Clock, opening: Opening | None = None
+) -> Conflict | None:
+    from lrgls_plugin.solver.conflicts import conflict_of  # slow to import
+
+    return conflict_of(vcsp, options, clock, opening)
+
+
+def prepared(vcsp: Vcsp, options: Options, start: np.ndarray | None) -> tuple[Vcsp, np.ndarray]:
+    """The model with the costs of changes, and the start."""
+    initial = options.initial or {}
+    planned = vcsp.encode(initial, is_old=True) if start is None or options.change_cost else start
+    if options.change_cost:
+        from lrgls_plugin.transform.changes import with_change_costs
+
+        variables = [at for at, name in enumerate(vcsp.names) if name in initial]
+        vcsp = with_change_costs(vcsp, planned, variables, options.change_cost)
+    return vcsp.observed(), planned if start is None else start
+
+
+def optimise(
+    vcsp: Vcsp, options: Options, clock: Clock, start: np.ndarray, opening: Opening | None = None
 ) -> Controller:
-    """`start`, in value indices, stands in for `options.initial`. `without` names techniques."""
-    vcsp = vcsp.observed()
-    if start is None:
-        start = vcsp.encode(options.initial or {})
-    controller = Controller(vcsp, options, clock)
-    with stop_on_signals(clock, signal.SIGINT), _watching(controller):
-        _attempt(controller, start, without)
-        while controller.resume():
-            _attempt(controller, start, without)
-    clock.stop("finished")
-    if vcsp.seen and vcsp.seen.failure:
-        if controller.cost is None:
-            raise vcsp.seen.failure
-        log.info("treated as forbidden: %s", vcsp.seen.failure)
-    return controller
+    """As `search`, for a model whose rewards still need their ceilings."""
+    if all(getattr(constraint, "offset", 0) is not None for constraint in vcsp.wide):
+        return search(vcsp, options, clock, start, opening=opening)
+    with startup.loading:
+        from lrgls_plugin.transform.rewards import with_ceilings
+    exceeded: Exact | None = None
+    while True:
+        capped = replace(vcsp, is_bounded=False)  # good enough to price an answer, if time is up
+        with contextlib.suppress(Stopped):
+            capped = with_ceilings(vcsp, clock.proceed, exceeded)
+        try:
+            return search(capped, options, clock, start, opening=opening)
+        except CeilingTooLow as error:
+            exceeded = max(abs(error.args[1]), exceeded or 0)
+            clock.reason = None if clock.reason == "error" else clock.reason
 
 
-def _watching(controller: Controller) -> contextlib.AbstractContextManager[object]:
-    if not controller.options.progress:
-        return contextlib.nullcontext()
-    from lrgls_plugin.solver.progress import live_progress
+def _break_least(controller: Controller, seconds: float | None) -> None:
+    """After a proof this ends when it stagnates, since the caller has the main answer."""
 
-    return live_progress(controller)
+    def knowing_one_must_break(other: Controller, start: np.ndarray) -> None:
+        if controller.infeasible and other.vcsp.levels[0] > max(controller.vcsp.levels):
+            other.prove("the first search", 1)
+
+    assert controller.incumbent
+    limit = None if controller.infeasible else seconds
+    options = replace(controller.options, on_improvement=None, target_cost=None, time_limit=limit)
+    opening = knowing_one_must_break if controller.vcsp.limit is None else None
+    second = search(
+        relaxed(controller.vcsp), options, Clock(seconds), controller.incumbent.x, opening=opening
+    )
+    assert second.incumbent
+    controller.offer(second.incumbent.x)
 
 
-def _attempt(controller: Controller, start: np.ndarray, without: frozenset[str]) -> None:
-    try:
-        if UNSET not in start:
-            controller.offer(start)
-        if (executor := controller.options.executor) is not None:
-            search_in_rounds(controller, executor, start, search)
-        else:
-            search_on_threads(controller, start, without)
-    except Stopped:
-        pass
-    except KeyboardInterrupt:
-        controller.clock.stop("interrupt")
-    controller.check_proposals()
-    if controller.incumbent is None:
-        controller.offer(np.maximum(start, 0))
+def _on_demand(controller: Controller, seconds: float | None) -> Result:
+    @functools.cache
+    def finished() -> Result:
+        _break_least(controller, seconds)
+        return controller.result()
+
+    return replace(
+        controller.result(final=False),
+        stopped_by=controller.clock.reason,
+        _assignment=lambda most: finished()._assignment(most),
+        _violations=lambda most: finished()._violations(most),
+    )

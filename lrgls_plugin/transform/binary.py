@@ -25,6 +25,7 @@ class Hidden(NamedTuple):
 
 def to_binary(vcsp: Vcsp, proceed: Callable[[], None] = lambda: None) -> Draft:
     """The original variables keep their places. `proceed` may raise to abandon the work."""
+    vcsp.require_one_level("a binary model")
     draft = draft_over(vcsp)
     label: Label = ""
     try:

@@ -12,7 +12,7 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from lrgls_plugin.costs import Exact, parse_costs
-from lrgls_plugin.model.blocks import Clauses, Tables
+from lrgls_plugin.model.blocks import Clauses, Label, Tables
 from lrgls_plugin.model.draft import flatten, starts_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
@@ -41,6 +41,7 @@ class Encoding:
         self._clauses: list[Sequence[int]] = []
         self._weights: list[Exact | float] = []
         self._sums: list[Linear] = []
+        self._label: Label | None = None  # of the constraint that is being encoded
 
     def lift(self, x: np.ndarray) -> np.ndarray:
         literals, starts = flatten(self._literals)
@@ -75,7 +76,8 @@ class Encoding:
         for block in self._vcsp.tables:
             yield from self._add_tables(block)
         for constraint in self._vcsp.wide:
-            if not isinstance(constraint, Function) and len(self._clauses) < _MAX_CLAUSES:
+            if len(self._clauses) < _MAX_CLAUSES:
+                self._label = constraint.label
                 self._add_wide(constraint)
                 yield
 
@@ -84,8 +86,11 @@ class Encoding:
         return self._variables
 
     def _add(self, clauses: Sequence[Sequence[int]], weight: Exact | float = math.inf) -> None:
+        self._extend(clauses, [weight] * len(clauses))
+
+    def _extend(self, clauses: Sequence[Sequence[int]], weights: list[Exact | float]) -> None:
         self._clauses += clauses
-        self._weights += [weight] * len(clauses)
+        self._weights += weights
 
     def _add_tables(self, block: Tables) -> Generator[None, None, None]:
         costs, room = block.costs, (_MAX_CLAUSES - len(self._clauses)) // len(block.scopes)
@@ -107,18 +112,19 @@ class Encoding:
         supports = [
             (axis, [np.flatnonzero(line).tolist() for line in table]) for axis, table in turns
         ]
-        for scope in block.scopes.tolist():
+        for scope, self._label in zip(block.scopes.tolist(), block.labels, strict=True):
             literals = [self._literals[variable] for variable in scope]
-            self._clauses += [
-                [-own[k] for own, k in zip(literals, row, strict=True)] for row in rows
-            ]
-            self._weights += weights
+            self._extend(
+                [[-own[k] for own, k in zip(literals, row, strict=True)] for row in rows], weights
+            )
             for axis, lines in supports:
                 own, other = literals[axis], literals[1 - axis]
                 self._add([[-own[k], *[other[j] for j in line]] for k, line in enumerate(lines)])
             yield
 
     def _add_wide(self, constraint: Wide) -> None:
+        if isinstance(constraint, Function):
+            return
         if isinstance(constraint, AllDifferent):
             self._add_all_different(constraint)
             return
@@ -172,4 +178,9 @@ class Encoding:
         literals, coefficients = zip(*terms, strict=True)
         if sum(coefficients) < MAX_SUM:
             lower, upper = constraint.lower - sum(least), constraint.upper - sum(least)
-            self._sums.append(literal_sum(constraint.label, literals, coefficients, lower, upper))
+            self._add_literal_sum(
+                literal_sum(constraint.label, literals, coefficients, lower, upper)
+            )
+
+    def _add_literal_sum(self, constraint: Linear) -> None:
+        self._sums.append(constraint)

@@ -116,7 +116,7 @@ def formula_of(vcsp: Vcsp) -> Formula:
     literals = np.concatenate([block.literals for block in blocks])
     literals, lengths, tautology = _without_repeats(literals, lengths)
 
-    sums = [part for c in vcsp.wide if isinstance(c, Linear) for part in _at_most(c)]
+    sums = [part for c in vcsp.wide if isinstance(c, Linear) for part in at_most_parts(c)]
     if not sums:
         hard = hard | _never_worth_breaking(literals, lengths, weight, hard, variables)
     weight = np.where(hard, 0, weight)
@@ -208,7 +208,7 @@ def _never_worth_breaking(
     return found & (lengths > 1) & (weight > 0)
 
 
-def _at_most(constraint: Linear) -> list[AtMost]:
+def at_most_parts(constraint: Linear) -> list[AtMost]:
     parts = []
     for sign, bound in ((1, constraint.upper), (-1, constraint.lower)):
         literals, coefficients, limit = [], [], sign * bound

@@ -167,7 +167,7 @@ def test_closures_and_defaults_make_functions_distinct_but_twins_are_tabulated_o
         problem.addConstraint(lambda x, wanted=v % 3: x == wanted, [100 + v])
         problem.addConstraint(lambda x, *, wanted=v % 3: x == wanted, [200 + v])
     assert list(solve(problem).assignment.values()) == [v % 3 for v in range(100)] * 3
-    assert len(calls) <= 3 * 3 + 2 * 100  # the rest is checking the answer
+    assert len(calls) <= 3 * 3 + 5 * 100  # the rest is the host's filtering, and checking
 
 
 def test_a_subclass_keeps_its_own_meaning():

@@ -19,10 +19,12 @@ class Elimination:
     """Exact: the optimum is kept, and `lift` completes an assignment at no extra cost.
 
     Also merges factors on the same variables, and solves tiny components whole.
+    A seed other than 0 breaks ties at random.
     """
 
-    def __init__(self, outer: Factors, proceed: Callable[[], None]) -> None:
+    def __init__(self, outer: Factors, proceed: Callable[[], None], seed: int = 0) -> None:
         self._proceed = proceed
+        self._random = np.random.default_rng(seed % 2**64) if seed else None
         self._top, self._constant = outer.top, outer.constant
         self._sizes: list[int] = outer.sizes.tolist()
         self._outer = outer
@@ -183,7 +185,12 @@ class Elimination:
         for scope in list(self._scopes[variable]):
             table = np.moveaxis(self._remove(scope), scope.index(variable), -1)
             joint = joint + table.reshape([self._sizes[v] if v in scope else 1 for v in axes])
-        self._retire(variable, neighbours, np.asarray(joint.argmin(-1)))
+        if self._random is None:
+            choice = joint.argmin(-1)
+        else:
+            order = self._random.permutation(self._sizes[variable])
+            choice = order[joint[..., order].argmin(-1)]
+        self._retire(variable, neighbours, np.asarray(choice))
         self._add(neighbours, np.asarray(joint.min(-1)))
 
     def _retire(self, variable: int, parents: Scope, choice: np.ndarray) -> None:

@@ -34,7 +34,7 @@ class Reduction:
         return Reduction(step.factors, [*self.steps, step])
 
 
-def presolve(reduction: Reduction, proceed: Callable[[], None]) -> Reduction:
+def presolve(reduction: Reduction, proceed: Callable[[], None], seed: int = 0) -> Reduction:
     """If it proves infeasibility, the result's constant is `top`."""
     factors = reduction.factors
     if len(factors.sizes) == 0:
@@ -44,7 +44,7 @@ def presolve(reduction: Reduction, proceed: Callable[[], None]) -> Reduction:
         return replace(reduction, factors=replace(factors, constant=factors.top))
     if not alive.all():
         reduction = reduction.then(Restriction(factors, alive))
-    return reduction.then(Elimination(reduction.factors, proceed))
+    return reduction.then(Elimination(reduction.factors, proceed, seed))
 
 
 def settle(reduction: Reduction, reporter: Reporter) -> bool:

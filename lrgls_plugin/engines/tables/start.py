@@ -1,5 +1,7 @@
 """Start a search on cost tables. Numba is loaded only if simplification leaves something to do."""
 
+from functools import partial
+
 from lrgls_plugin import startup
 from lrgls_plugin.engines.tables.presolve import Reduction, presolve, settle, starting_values
 from lrgls_plugin.runtime.context import Context
@@ -18,7 +20,8 @@ def simplify_and_search(
     if factors.count + len(factors.sizes) > _QUICK_TO_SIMPLIFY:
         yield from _first_descent(context, factors, reporter)
     if context.allows("presolve"):
-        reduction = context.shared.get("presolve", lambda: presolve(reduction, context.proceed))
+        simplify = partial(presolve, reduction, context.proceed, context.controller.options.seed)
+        reduction = context.shared.get("presolve", simplify)
     if not settle(reduction, reporter):
         with startup.loading:
             from lrgls_plugin.engines.tables.shrinking import search_and_shrink

@@ -14,7 +14,12 @@ import statistics
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-_MISSING: Any = NamedTuple("_MISSING", [])
+
+class _Missing(NamedTuple):
+    pass
+
+
+_MISSING: Any = _Missing
 _SHORT = 24  # items that an insertion sort handles faster than merging
 
 

@@ -77,9 +77,21 @@ class Program:
         if result is None:
             raise Unreadable("it does not always return a number")
         double = code.as_double(code.convert(result, FLOAT).words[0])
+        if any((member.factor, member.offset) != (1, 0) for member in self._members):
+            double = self._priced(code, double)
         code.jump_if(code.emit(f"fcmp ult double {double}, 0.0"), UNKNOWN)
         code.jump_if(code.emit(f"fcmp ogt double {double}, 1.0e300"), RAISED)
         _leave(code, double)
+
+    def _priced(self, code: Calls, answer: str) -> str:
+        pricing = np.array([(m.factor, m.offset) for m in self._members], float)
+        code.exact &= bool((pricing % 1 == 0).all() and np.abs(pricing).max() < 2**20)
+        factor, offset = (
+            code.as_double(code.load(self._types.store(column.view(np.int64)), "%member", True))
+            for column in pricing.T.copy()
+        )
+        product = code.emit(f"fmul double {answer}, {factor}")
+        return code.emit(f"fadd double {product}, {offset}")
 
     def _arguments(self, code: Calls, closure: Closure) -> list[Any]:
         signature = closure.definition.args

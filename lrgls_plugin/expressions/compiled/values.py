@@ -31,7 +31,7 @@ from lrgls_plugin.expressions.compiled.types import (
 from lrgls_plugin.expressions.pools import MAX_POOL, number_kind
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
-from lrgls_plugin.model.functions import UNDEFINED
+from lrgls_plugin.model.undefined import UNDEFINED
 
 LENGTH, ROOM, ITEMS = range(3)  # the words of a list
 _FIRST_ROOM = 16

@@ -10,7 +10,7 @@ from lrgls_plugin.clock import Clock
 from lrgls_plugin.engines.clauses import flips, weighting
 from lrgls_plugin.engines.clauses.runs import single_policy
 from lrgls_plugin.options import Options
-from lrgls_plugin.solver.run import search
+from lrgls_plugin.solver.search import search
 from lrgls_plugin.transform.formula import formula_of
 
 TECHNIQUES = {"patient", "eager", "single", "annealing", "tables", "oracle", "cores"}

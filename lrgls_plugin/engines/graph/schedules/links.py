@@ -13,7 +13,6 @@ import numpy as np
 
 from lrgls_plugin.engines.graph.schedules.axis import Axis
 from lrgls_plugin.expressions.nodes import Node, Op, evaluate, in_order
-from lrgls_plugin.expressions.routes import true_price
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Linear
@@ -83,9 +82,7 @@ def _in_sum(constraint: Linear, columns: Sequence[np.ndarray]) -> np.ndarray:
 
 def _in_python(constraint: Function, columns: Sequence[np.ndarray]) -> np.ndarray:
     rows = np.stack(np.broadcast_arrays(*columns), -1)
-    broken = [
-        true_price(constraint, row) is None for row in rows.reshape(-1, len(columns)).tolist()
-    ]
+    broken = [constraint.cost(row) is None for row in rows.reshape(-1, len(columns)).tolist()]
     return np.reshape(broken, rows.shape[:-1])
 
 

@@ -1,0 +1,102 @@
+"""Decide what it means that a function raises, or returns a cost that cannot be.
+
+Such values are always forbidden. That is all, if the hard constraints rule them out anyway.
+"""
+
+import operator
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lrgls_plugin.costs import widest
+from lrgls_plugin.errors import BadCost, ConstraintError
+from lrgls_plugin.report import printable
+
+if TYPE_CHECKING:
+    from lrgls_plugin.model.extension import Extender
+    from lrgls_plugin.model.functions import Function
+
+# What a sound function raises on values it was not written for.
+UNDEFINED = (ArithmeticError, LookupError, ValueError, TypeError, AttributeError)
+_MISTAKES = (NameError, ImportError, SyntaxError, MemoryError)
+_SAMPLES = 300
+_SHOWN_VALUES = 300  # characters
+
+
+class Observations:
+    """What the calls of one solve have shown."""
+
+    def __init__(self, extender: "Extender") -> None:
+        self.failure: Exception | None = None  # the first that may have excluded a solution
+        self.kind: type = int  # of the costs that graded functions returned
+        self.extender = extender
+        self._excluding: set[int] = set()  # functions, by id
+        self._warned = False
+
+    def note_type(self, kind: type) -> None:
+        if kind is not self.kind:
+            self.kind = widest((self.kind, kind))
+
+    def note_failure(self, function: "Function", values: Sequence[int], error: Exception) -> None:
+        """Raises if this is a mistake in the model."""
+        is_known = id(function.function) in self._excluding
+        is_ordinary = isinstance(error, UNDEFINED) and not isinstance(error, BadCost)
+        if is_known and is_ordinary:
+            return
+        if isinstance(error, TypeError) and "positional argument" in str(error):
+            raise failure_of(function, values, error)
+        extends = self.extender.extends(function, values)
+        if extends is False:
+            return
+        if (
+            isinstance(error, _MISTAKES)
+            or (extends and not is_ordinary)
+            or (not is_known and _fails_everywhere(function, error))
+        ):
+            raise failure_of(function, values, error)
+        self._excluding.add(id(function.function))
+        self.failure = self.failure or failure_of(function, values, error)
+
+    def conclude(self, feasible: bool) -> None:
+        """Without a solution the failure may be the cause, so it is raised."""
+        if self.failure and not feasible:
+            raise self.failure
+        if self.failure and not self._warned:
+            self._warned = True
+            message = f"{self.failure}; such values are treated as forbidden"
+            warnings.warn(printable(message), RuntimeWarning, stacklevel=4)
+
+
+def failure_of(function: "Function", values: Sequence[int], error: Exception) -> Exception:
+    arguments = repr(tuple(map(operator.getitem, function.domains, values)))
+    if len(arguments) > _SHOWN_VALUES:
+        arguments = f"{arguments[:_SHOWN_VALUES]}...)"
+    if isinstance(error, BadCost):
+        return BadCost(f"{error}, on {arguments}")
+    failure = ConstraintError(
+        f"{function.name} raised {type(error).__name__} on {arguments}: {error}"
+    )
+    failure.__cause__ = error
+    return failure
+
+
+def _fails_everywhere(function: "Function", first: Exception) -> bool:
+    """A missing key or a bad cost differs from call to call; only the first depends on data."""
+    for row in _rows(function):
+        try:
+            function.checked_cost(row)
+        except Exception as error:
+            if type(error) is type(first) and (type(error) is BadCost or str(error) == str(first)):
+                continue
+        return False
+    return True
+
+
+def _rows(function: "Function") -> Iterator[list[int]]:
+    shape = tuple(map(len, function.domains))
+    if function.entries <= _SAMPLES:
+        yield from map(list, np.ndindex(shape))
+    else:
+        yield from function.samples(_SAMPLES, np.random.default_rng(0)).tolist()

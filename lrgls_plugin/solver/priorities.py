@@ -1,0 +1,83 @@
+"""Search a model with several priorities, one level after another.
+
+Each stage adds a level to the sum that is minimised, and weighs the higher ones so heavily that
+nothing gained at the new level makes up for a loss at theirs.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lrgls_plugin.clock import Part
+from lrgls_plugin.costs import Exact
+from lrgls_plugin.result import Result
+from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.solver.remote import Search
+from lrgls_plugin.transform.levels import weighted
+
+_HEAVIER = 1000  # after a stage has traded a higher level for a lower one all the same
+
+
+def search_by_level(controller: Controller, start: np.ndarray, search: Search) -> None:
+    vcsp, clock = controller.vcsp, controller.clock
+    factors: dict[int, Exact] = {}
+    is_proved, reason = True, None
+    for rank, level in enumerate(vcsp.levels):
+        boost = _boost(controller, rank) if rank else 1
+        factors = {higher: factor * boost for higher, factor in factors.items()} | {level: 1}
+        while True:
+            clock.proceed()
+            stage = _stage(controller, start, search, factors)
+            if rank == 0:
+                controller.prove("the highest level", None if stage.infeasible else stage.bound)
+            assert stage.incumbent
+            controller.offer(stage.incumbent.x)
+            reason = stage.clock.reason
+            if controller.cost is None or reason == "interrupt":
+                clock.stop(reason or "finished")
+                return
+            found = vcsp.price(stage.incumbent.x).costs
+            if found[:rank] == _costs(controller)[:rank] or stage.cost is None:
+                break
+            factors = {k: factor * (_HEAVIER if k > level else 1) for k, factor in factors.items()}
+        is_proved &= stage.is_optimal or (rank == 0 and controller.cost <= controller.bound)
+        is_proved &= found[: rank + 1] == _costs(controller)[: rank + 1]
+    if is_proved:
+        controller.prove_lower_levels()
+    clock.stop("finished" if reason in (None, "proof") else str(reason))
+
+
+def _stage(
+    controller: Controller, start: np.ndarray, search: Search, factors: dict[int, Exact]
+) -> Controller:
+    vcsp, rank = controller.vcsp, len(factors) - 1
+    reached = zip(vcsp.levels[:rank], vcsp.floors, _costs(controller), strict=False)
+    met = [level for level, floor, cost in reached if cost == floor]
+
+    def forward(result: Result) -> None:
+        controller.offer(result._indices)
+
+    part = Part(controller.clock, 1 / (len(vcsp.levels) - rank), lambda: controller.cost is None)
+    options = replace(
+        controller.options,
+        on_improvement=forward,
+        progress=False,
+        target_cost=None if rank else vcsp.sign * controller.bound,
+    )
+    best = controller.incumbent
+    stage = search(weighted(vcsp, factors, met), options, part, best.x if best else start)
+    controller.python_calls = stage.python_calls
+    return stage
+
+
+def _costs(controller: Controller) -> tuple[Exact, ...]:
+    best = controller.incumbent
+    return best.price.costs if best else ()
+
+
+def _boost(controller: Controller, rank: int) -> int:
+    """Enough if the level above changes in whole steps of the fraction that it has now."""
+    costs = _costs(controller)
+    room = costs[rank] - controller.vcsp.floors[rank]
+    return math.floor(room * min(costs[rank - 1].denominator, _HEAVIER)) + 1

@@ -1,0 +1,74 @@
+"""One search of a model that is ready for it."""
+
+import contextlib
+import signal
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lrgls_plugin.clock import Clock, Stopped, stop_on_signals
+from lrgls_plugin.model.vcsp import UNSET, Vcsp
+from lrgls_plugin.options import Options
+from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.solver.priorities import search_by_level
+from lrgls_plugin.solver.remote import search_in_rounds
+from lrgls_plugin.solver.threads import search_on_threads
+from lrgls_plugin.transform.levels import weighted
+
+Opening = Callable[[Controller, np.ndarray], None]  # may offer and prove before the search starts
+
+
+def search(
+    vcsp: Vcsp,
+    options: Options,
+    clock: Clock,
+    start: np.ndarray | None = None,
+    without: frozenset[str] = frozenset(),
+    opening: Opening | None = None,
+) -> Controller:
+    """`start`, in value indices, stands in for `options.initial`. `without` names techniques."""
+    if start is None:
+        start = vcsp.encode(options.initial or {}, is_old=True)
+    if vcsp.has_priorities and len(vcsp.levels) == 1:  # transformations know of no priorities
+        (level,) = vcsp.levels
+        vcsp = replace(weighted(vcsp, {level: 1}, ()), only_level=level)
+    controller = Controller(vcsp.observed(), options, clock)
+    with stop_on_signals(clock, signal.SIGINT), _watching(controller):
+        _attempt(controller, start, without, opening)
+        while controller.resume():
+            _attempt(controller, start, without, None)
+    clock.stop("finished")
+    return controller
+
+
+def _watching(controller: Controller) -> contextlib.AbstractContextManager[object]:
+    if not controller.options.progress:
+        return contextlib.nullcontext()
+    from lrgls_plugin.solver.progress import live_progress
+
+    return live_progress(controller)
+
+
+def _attempt(
+    controller: Controller, start: np.ndarray, without: frozenset[str], opening: Opening | None
+) -> None:
+    try:
+        if UNSET not in start:
+            controller.offer(start)
+        if opening:
+            opening(controller, start)
+        controller.clock.proceed()
+        if len(controller.vcsp.levels) > 1:
+            search_by_level(controller, start, search)
+        elif (executor := controller.options.executor) is not None:
+            search_in_rounds(controller, executor, start, search)
+        else:
+            search_on_threads(controller, start, without)
+    except Stopped:
+        pass
+    except KeyboardInterrupt:
+        controller.clock.stop("interrupt")
+    controller.check_proposals()
+    if controller.incumbent is None:
+        controller.offer(np.maximum(start, 0))
