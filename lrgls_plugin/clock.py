@@ -25,15 +25,21 @@ class Clock:
         self._start = time.monotonic() - spent
         self._compiled = compiling.seconds
         self._loaded = loading.seconds
+        self.root = self
+        self.compiled_engines: set[str] = set()
+
+    def waited(self) -> float:
+        """For compilation."""
+        return compiling.seconds - self._compiled
 
     def elapsed(self) -> float:
-        return time.monotonic() - self._start - (compiling.seconds - self._compiled)
+        return time.monotonic() - self._start - self.waited()
 
     def remaining(self) -> float:
         if self.limit is None:
             return math.inf
         # Loading the kernels may use half of the limit; the search keeps the other half.
-        loaded = loading.seconds - self._loaded - (compiling.seconds - self._compiled)
+        loaded = loading.seconds - self._loaded - self.waited()
         return self.limit - self.elapsed() + max(0.0, loaded - self.limit / 2)
 
     def reserve(self, seconds: float) -> None:
@@ -70,7 +76,7 @@ class Part(Clock):
         self, whole: Clock, part: float, extends: Callable[[], bool] = lambda: False
     ) -> None:
         super().__init__(None if whole.limit is None else max(whole.remaining(), 0) * part)
-        self._whole, self._extends = whole, extends
+        self._whole, self._extends, self.root = whole, extends, whole.root
 
     def remaining(self) -> float:
         left = self._whole.remaining()

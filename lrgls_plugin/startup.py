@@ -40,6 +40,12 @@ class Stopwatch:
 
 compiling = Stopwatch()
 loading = Stopwatch()  # importing Numba and reading its cache; includes `compiling`
+announced = 0  # the seconds that compiling was said to take
+displays = 0  # progress displays on the terminal, which then show `compile_status` themselves
+
+
+def compile_status() -> str:
+    return f"compiling: {compiling.seconds:.0f} s of about {announced}" if compiling.running else ""
 
 
 @contextmanager

@@ -203,3 +203,14 @@ def random_function(seed, with_source=True, weight=None):
 
 def every_row(model):
     return list(itertools.product(*[range(len(values)) for values in model.variables.values()]))
+
+
+def true_price(constraint, row):
+    """By calling the function. Values on which it is undefined are forbidden."""
+    try:
+        answer = constraint.function(*[d[k] for d, k in zip(constraint.domains, row, strict=True)])
+        if constraint.graded:
+            return answer + 0 if 0 <= answer < float("inf") else None
+        return 0 if answer else constraint.weight
+    except Exception:
+        return None

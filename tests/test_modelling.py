@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from random_models import random_twin
 
-from lrgls_plugin import ConstraintError, Model, ModelError, solve
+from lrgls_plugin import ConstraintError, Model, ModelError, explain, solve
 from lrgls_plugin.costs import exact, parse_costs
 
 
@@ -158,3 +158,39 @@ def test_a_float_means_the_same_alone_and_in_a_table(dtype):
     floats = np.concatenate([floats, *(floats.round(places) for places in range(11))]).astype(dtype)
     costs = parse_costs(floats, "a cost")
     assert [costs.at(k) for k in range(len(floats))] == [exact(f, "a cost") for f in floats]
+
+
+def test_a_model_has_rewards_priorities_and_units():
+    model = Model()
+    model.add_variables("xyz", 4)
+    model.add_all_different("xyz", weight=1, per_unit=True, priority=1)
+    model.add_linear({"x": 0.5, "y": 0.5, "z": 0.5}, upper=0.25, weight=4, per_unit=True)
+    model.add_predicate("x", lambda x: x >= 5, weight=1, per_unit=True, priority=-1)
+    model.add_reward("y", lambda y: 2 * y, priority=-1)
+    model.add_table("z", [0, 1, 1, 1], priority=-1)
+    result = solve(model)
+    assert (result.status, result.assignment) == ("optimal", {"x": 1, "y": 2, "z": 0})
+    assert result.costs == model.evaluate(result.assignment).costs == {1: 0, 0: 5, -1: 0}
+    with pytest.raises(ModelError, match="has no priorities"):
+        model.to_binary()
+
+
+def test_a_model_explains_with_tables_and_clauses():
+    model = Model()
+    model.add_variables("xyz", 2)
+    model.add_clause({"x": 1, "y": 1}, name="one")
+    model.add_table("z", [np.inf, 0], name="bystander")
+    model.add_table("x", [0, np.inf], name="not x")
+    assert explain(model) is None
+    model.add_table("y", [0, np.inf], name="not y")
+    assert set(explain(model).constraints) == {
+        ("one", ("x", "y")), ("not x", ("x",)), ("not y", ("y",))
+    }  # fmt: skip
+
+
+def test_a_binary_model_forbids_what_is_undefined():
+    model = Model()
+    model.add_variables("xyz", 3)
+    model.add_all_different("xyz")
+    model.add_cost_function("xyz", lambda x, y, z: 2 // abs(x - y) + (x + y + z - 3))
+    assert solve(model.to_binary()).cost == solve(model).cost == 1

@@ -1,6 +1,7 @@
 """The host's own backtracking, on copies, and under a meter that can stop it."""
 
 import math
+import operator
 import random
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
@@ -50,7 +51,7 @@ class Backtracker:
             constraint = FunctionConstraint(function if scope else lambda *_: function())
         scope = list(self.domains if scope is None or len(scope) == 0 else scope)
         if isinstance(constraint, Graded) and self._excuse:
-            constraint = _Finite(constraint, self.domains)
+            constraint = _Finite(constraint, scope, self.domains).check
         return constraint, scope
 
     def _preprocess(self) -> None:
@@ -117,30 +118,32 @@ class Backtracker:
         return call, scope
 
 
-class _Finite(Priced):
-    def __init__(self, graded: Graded, domains: Domains) -> None:
+class _Finite:
+    def __init__(self, graded: Graded, scope: list[Hashable], domains: Domains) -> None:
         self._forbidden = -math.inf if isinstance(graded, Reward) else math.inf
         self._function: Any = graded.function
-        self._own_scope = None
+        own: list[Any] = scope
         if isinstance(graded.function, str):
             text = graded.function
-            self._function, self._own_scope = compile_expression(text, domains, graded.name or text)
+            self._function, own = compile_expression(text, domains, graded.name or text)
+        self._values: Any = (
+            operator.itemgetter(*own) if len(own) > 1 else lambda known: [known[v] for v in own]
+        )
 
-    def __call__(self, variables: Any, domains: Domains, assignments: Solution, *_: Any) -> bool:
+    def check(self, variables: Any, domains: Domains, assignments: Solution, ahead: Any) -> bool:
         try:
-            scope = variables if self._own_scope is None else self._own_scope
-            values = [assignments[variable] for variable in scope]
+            values = self._values(assignments)
         except KeyError:
             return True
         return self._function(*values) != self._forbidden
 
 
 def _node_work(row: list[Posted], values: int, variables: int) -> float:
-    """Of giving one variable a value. A constraint checks forward at about one of its variables."""
+    """Of giving one variable a value. Forward checks meet a few of the values, now and then."""
     work = 1 + 0.05 * variables
-    for constraint, scope in row:
+    for _, scope in row:
         call = 0.3 + 0.04 * len(scope)
-        work += call if isinstance(constraint, Priced) else call * (1 + values / len(scope))
+        work += call * (1 + values / len(scope) / 5)
     return work
 
 

@@ -15,7 +15,7 @@ from .problems import Domains, Posted
 from .wrappers import Priced
 
 # In the backtracker's work. It gets longer where the constraints can tell it more than us.
-_BRIEF, _LONG = 30_000, 1_000_000
+_BRIEF, _LONG = 40_000, 1_000_000
 _PART = 0.25  # of the time limit, at most
 _SOUND = ("Function", "AllDifferent", "AllEqual", "InSet", "NotInSet")
 

@@ -14,6 +14,7 @@ from lrgls_plugin.cli import commands
 from lrgls_plugin.cli.warmup import warmup
 from lrgls_plugin.errors import FormatWarning
 from lrgls_plugin.formats.detect import PARSERS
+from lrgls_plugin.kernels import first_run
 from lrgls_plugin.options import METHODS
 from lrgls_plugin.report import printable
 
@@ -24,6 +25,7 @@ def launch() -> None:
     """The installed command. Its time limit runs from the start of the process to its end."""
     code = main(spent=time.thread_time())
     sys.stderr.flush()
+    first_run.end_helper()
     # Taking a large model apart is slow, and a worker that is still compiling would crash.
     os._exit(code)
 
@@ -98,5 +100,6 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--scheduler", metavar="ADDRESS", help="search on this Dask cluster")
     check = command(commands.check, "verify a solution file against its model")
     check.add_argument("solution", metavar="SOLUTION")
-    command(warmup, "compile every kernel ahead of time", reads=False)
+    compile_all = command(warmup, "compile every kernel ahead of time", reads=False)
+    compile_all.add_argument("--engine", help=argparse.SUPPRESS)  # for `first_run`
     return parser

@@ -6,6 +6,7 @@ from argparse import Namespace
 import numpy as np
 
 from lrgls_plugin.api import solve
+from lrgls_plugin.kernels import first_run
 from lrgls_plugin.modelling import Model
 from lrgls_plugin.startup import compiling
 
@@ -14,6 +15,15 @@ _SECONDS = 0.6  # per model: enough for each technique to get a turn
 
 def warmup(args: Namespace) -> int:
     random = np.random.default_rng(0)
+    with first_run.compiling_only(args.engine):
+        solve(_tour(random), time_limit=3 * _SECONDS)
+        if args.engine != first_run.GRAPH:
+            _solve_the_rest(random)
+    print(f"kernels are ready ({compiling.seconds:.0f} s of compilation)")
+    return 0
+
+
+def _solve_the_rest(random: np.random.Generator) -> None:
     for largest_cost in (10, 10**10):  # kernels on tables come in 32 and 64 bits
         model = _tables(random, largest_cost)
         solve(model, time_limit=_SECONDS)
@@ -22,10 +32,8 @@ def warmup(args: Namespace) -> int:
     model = _tables(random, 10)
     model.add_linear(dict.fromkeys(model.variables, 1), upper=30)
     solve(model, time_limit=_SECONDS)
-    for model in (_tour(random), _knapsack(random), _workshop(random)):
+    for model in (_knapsack(random), _workshop(random)):
         solve(model, time_limit=3 * _SECONDS)
-    print(f"kernels are ready ({compiling.seconds:.0f} s of compilation)")
-    return 0
 
 
 def _tables(random: np.random.Generator, largest_cost: int) -> Model:

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import logging
 import os
 import re
 import sys
@@ -16,7 +15,7 @@ import numpy as np
 from numba.core import event
 
 from lrgls_plugin import startup
-from lrgls_plugin.kernels import numba_hooks
+from lrgls_plugin.kernels import first_run, numba_hooks
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORTS = re.compile(r"^from lrgls_plugin\.([\w.]+) import", re.MULTILINE)
@@ -111,21 +110,21 @@ class _Timer(event.Listener):
         self._stopwatch.__exit__()
 
 
-class _Announcer(event.Listener):
+class _Gate(event.Listener):
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("lrgls_plugin"):
-            _announce()
+        module = started.data["dispatcher"].py_func.__module__
+        if module.startswith("lrgls_plugin"):
+            first_run.admit(module, _is_cached, _cache_root() is not None)
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-@functools.cache
-def _announce() -> None:
-    kept = "this happens once" if _cache_root() else "set LRGLS_CACHE_DIR to keep them"
-    logging.getLogger("lrgls").warning("lrgls: compiling search kernels (%s)", kept)
+def _is_cached(module: str) -> bool:
+    folder = _cache_folder(module)
+    return folder is not None and any(folder.rglob(f"{module.rpartition('.')[2]}.*.nbc"))
 
 
-event.register("numba:compile", _Announcer())
 event.register("numba:compile", _Timer(startup.compiling))
+event.register("numba:compile", _Gate())  # last, as it may raise
 event.register("numba:compiler_lock", _Timer(startup.loading))

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from lrgls_plugin.kernels.first_run import Postponed
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _STEP_OVERHEAD = 30 * MICROSECOND
@@ -71,7 +72,10 @@ def share_work(
         technique, share = min(ready, key=lambda pair: pair[0]._turn)
         now = max(now, technique._turn)
         before = progress()
-        work = next(technique.steps, None)
+        try:
+            work = next(technique.steps, None)
+        except Postponed:
+            work = None
         if work is None:
             active = [other for other in active if other is not technique]
             yield 0  # it may have ended with a proof

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from lrgls_plugin import startup
 from lrgls_plugin.report import printable
 from lrgls_plugin.result import Progress
 from lrgls_plugin.runtime.controller import Controller
@@ -41,7 +42,7 @@ def live_progress(controller: Controller) -> Iterator[None]:
     is_live, done = console.is_terminal or console.is_jupyter, threading.Event()
     line = Live(
         console=console,
-        get_renderable=lambda: Text(describe(controller.progress())),
+        get_renderable=lambda: Text(startup.compile_status() or describe(controller.progress())),
         refresh_per_second=1 / _PERIOD,
         transient=True,
         redirect_stdout=False,
@@ -60,8 +61,10 @@ def live_progress(controller: Controller) -> Iterator[None]:
     reporter = threading.Thread(target=report, daemon=True)
     with line if is_live else nullcontext():
         reporter.start()
+        startup.displays += 1
         try:
             yield
         finally:
+            startup.displays -= 1
             done.set()
             reporter.join()

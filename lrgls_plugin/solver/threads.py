@@ -1,10 +1,13 @@
 """Run the portfolio on one thread per worker."""
 
 import threading
+from contextlib import suppress
 
 import numpy as np
 
 from lrgls_plugin.clock import Stopped
+from lrgls_plugin.kernels import first_run
+from lrgls_plugin.kernels.first_run import Postponed
 from lrgls_plugin.runtime.context import Context, Shared
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.startup import compiling, loading
@@ -45,7 +48,7 @@ def _work(context: Context) -> None:
     with loading:
         from lrgls_plugin.solver.portfolio import portfolio
     context.proceed()
-    with context.resources:
+    with context.resources, first_run.within(context.controller.clock), suppress(Postponed):
         for work in portfolio(context):
             context.work += work
             context.controller.spend(work)

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from random_functions import every_row, random_function
+from random_functions import every_row, random_function, true_price
 from random_models import solve_without
 
 from lrgls_plugin.expressions.breaches import distance_function
@@ -13,7 +13,7 @@ from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.compiled.program import Program
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.reading import Reader
-from lrgls_plugin.expressions.routes import compiled_price, true_price
+from lrgls_plugin.expressions.routes import compiled_price
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero", "ignore:overflow")

@@ -6,12 +6,12 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from random_functions import true_price
 from random_models import solve_without
 
 from lrgls_plugin import Model, solve
 from lrgls_plugin.expressions.nodes import evaluate
 from lrgls_plugin.expressions.reading import Reader
-from lrgls_plugin.expressions.routes import true_price
 from lrgls_plugin.model.wide import AllDifferent, Linear
 
 LIMIT = 3  # read as a global

@@ -71,6 +71,7 @@ def test_compiling_is_announced_once_also_by_two_processes_at_a_time(installatio
     outputs = [process.communicate() for process in [draw(installation), draw(installation)]]
     assert outputs[0][0] == outputs[1][0] != ""
     assert max(err.count("compiling") for _, err in outputs) == 1
+    assert any("for about 5 s" in err and "lrgls warmup" in err for _, err in outputs)
     assert draw(installation).communicate() == (outputs[0][0], "")
     assert sorted(installation.rglob("*")) == before  # so a read-only installation is fine
 

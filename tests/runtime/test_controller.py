@@ -123,8 +123,8 @@ def test_a_slow_function_does_not_hold_the_search_past_its_limit():
         ({"seed": 0.5}, ValueError, "seed"),
         ({"method": "magic"}, ValueError, "method"),
         ({"executor": 3}, ValueError, "executor"),
-        ({"initial": {"q": 0}}, ModelError, "unknown variable 'q'"),
-        ({"initial": {0: 99}}, ModelError, "99 is not in the domain"),
+        ({"initial": [0]}, ModelError, "is a dict, not a list"),
+        ({"initial": {}, "change_cost": -1}, ModelError, "change_cost must not be negative"),
     ],
 )
 def test_bad_options_are_named(options, error, message):
