@@ -11,6 +11,7 @@ from lrgls_plugin.costs import (
     checked_priority,
     exact,
     exact_weight,
+    joined,
     number_type,
     parse_costs,
     widest,
@@ -37,7 +38,7 @@ from lrgls_plugin.modelling import miss_function
 from lrgls_plugin.options import Options, parse_options
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.solver.repeated import several_best
-from lrgls_plugin.solver.run import find_conflict, run
+from lrgls_plugin.solver.run import find_conflict, run, unsearched
 from lrgls_plugin.transform.levels import hard_part
 
 __all__ = [
@@ -70,6 +71,7 @@ __all__ = [
     "find_conflict",
     "flatten",
     "hard_part",
+    "joined",
     "linear",
     "literal_sum",
     "miss_function",
@@ -82,6 +84,7 @@ __all__ = [
     "several_best",
     "sum_miss",
     "times",
+    "unsearched",
     "value_keys",
     "widest",
 ]

@@ -35,11 +35,16 @@ def explain(
     return find_conflict(model._draft.finish(), options, Clock(options.time_limit))
 
 
-def read(path: str | os.PathLike[str], format: str | None = None) -> Model:
+def read(
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    *,
+    evidence: str | os.PathLike[str] | None = None,
+) -> Model:
     """Read a wcsp, cfn, uai, lg, wcnf or cnf file, compressed or not; "-" is standard input."""
     from lrgls_plugin.formats.detect import read_draft
 
-    return Model._of(read_draft(path, format))
+    return Model._of(read_draft(path, format, evidence))
 
 
 def write_wcsp(model: Model, path: str | os.PathLike[str]) -> None:

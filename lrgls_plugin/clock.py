@@ -42,10 +42,10 @@ class Clock:
         loaded = loading.seconds - self._loaded - self.waited()
         return self.limit - self.elapsed() + max(0.0, loaded - self.limit / 2)
 
-    def reserve(self, seconds: float) -> None:
-        """Stop this much sooner, but by no more than a twentieth of the limit."""
-        if self.limit is not None:
-            self.limit -= min(seconds, self.limit / 20)
+    def reserve(self, seconds: float, most: float = 0.05) -> None:
+        """Stop this much sooner, but by no more than a part of the limit."""
+        if self.limit is not None and seconds > 0:
+            self.limit -= min(seconds, self.limit * most)
 
     def stop(self, reason: str) -> None:
         """Safe from any thread. The first reason stands."""

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -26,6 +26,8 @@ _LARGEST = 10**MAX_DIGITS
 def exact(number: Any, what: str) -> Exact:
     """A float that prints as a short decimal counts as that: 0.1 + 0.2 costs exactly 0.3."""
     value: Exact
+    if type(number) is int and -_LARGEST < number < _LARGEST:
+        return number
     if isinstance(number, numbers.Integral | np.bool_):
         value = int(number)
     elif isinstance(number, Fraction):
@@ -57,6 +59,8 @@ def exact_weight(weight: Any, name: str) -> Exact:
 
 
 def number_type(number: Any) -> type:
+    if type(number) is int:
+        return int
     if isinstance(number, float | np.floating):
         return float
     return next((kind for kind in (Decimal, Fraction) if isinstance(number, kind)), int)
@@ -145,7 +149,8 @@ class Costs:
             return self
         step = Fraction(factor, self.denominator)
         denominator = math.lcm(step.denominator, offset.denominator)
-        values = self.values.astype(object) * int(step * denominator) + int(offset * denominator)
+        values = rescale(self.values, int(step * denominator))
+        values = values.astype(object) + int(offset * denominator) if offset else values
         values = integer_array(np.where(self.forbidden, 0, values))
         return Costs(values, self.forbidden, denominator, self.kind)
 
@@ -232,3 +237,10 @@ def checked_priority(priority: Any, name: str) -> int:
     if not isinstance(priority, numbers.Integral):
         raise ModelError(f"the priority of {name} must be an integer, not {priority!r}")
     return int(priority)
+
+
+def joined(parts: Sequence[Costs], join: Any = np.concatenate) -> Costs:
+    denominator = math.lcm(*{part.denominator for part in parts})
+    values = join([rescale(part.values, denominator // part.denominator) for part in parts])
+    kind = widest({part.kind for part in parts})
+    return Costs(values, join([part.forbidden for part in parts]), denominator, kind)

@@ -4,7 +4,6 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Callable, Hashable, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,8 +27,9 @@ class Options:
     change_cost: Number | None = None
     target_cost: Number | None = None
     on_improvement: Callable[[Result], Any] | None = None
+    prove: bool = False
     progress: bool = False
-    executor: Executor | None = None
+    executor: Any = None  # a concurrent.futures.Executor
     n1: int = 10
     n2: int = 20
     k: int = 2
@@ -54,6 +54,8 @@ class Options:
                 raise ValueError("change_cost needs initial=, the plan that should change little")
         if self.on_improvement is not None and not callable(self.on_improvement):
             raise ValueError(f"on_improvement must be callable, not {self.on_improvement!r}")
+        if hasattr(self.executor, "get_executor"):  # a Dask client
+            object.__setattr__(self, "executor", self.executor.get_executor())
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise ValueError(f"executor must be a concurrent.futures.Executor: {self.executor!r}")
 

@@ -111,11 +111,15 @@ class Result(Printed):
     stopped_by: str | None  # None while the search runs
     history: list[Progress] = field(repr=False)
     python_calls: list[PythonCall] = field(default_factory=list, repr=False)
-    _indices: np.ndarray = field(repr=False)
+    _x: Callable[[], np.ndarray] = field(repr=False)
     # Built on first use: on a large model, either takes longer than a slice of search.
     # Each takes the most entries that are wanted.
     _assignment: Callable[[int | None], dict[Hashable, Any]] = field(repr=False)
     _violations: Callable[[int | None], list[Violation]] = field(repr=False)
+
+    @cached_property
+    def _indices(self) -> np.ndarray:
+        return self._x()
 
     @cached_property
     def assignment(self) -> dict[Hashable, Any]:
@@ -161,5 +165,9 @@ class Result(Printed):
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the model, whose functions may not pickle."""
-        built = {"assignment": self.assignment, "violations": self.violations}
-        return {**vars(self), **built, "_assignment": None, "_violations": None}
+        built = {
+            "assignment": self.assignment,
+            "violations": self.violations,
+            "_indices": self._indices,
+        }
+        return {**vars(self), **built, "_x": None, "_assignment": None, "_violations": None}

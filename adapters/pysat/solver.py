@@ -1,15 +1,16 @@
 """The interface that callers of RC2 and LSU know."""
 
 import threading
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from lrgls_plugin import ModelError, Result, Status
-from lrgls_plugin.adapter_api import UNSET, Clock, Number, parse_options, run
+from lrgls_plugin.adapter_api import UNSET, Clock, Controller, Number, parse_options, run
 
-from .translate import FormulaCopy, checked
+from .translate import FormulaCopy, VariableMap, checked
 
 # They tune an exact solver's inner workings, and have no counterpart here.
 _HOST_OPTIONS = "adapt blo exhaust expect_interrupt incr minz nohard process trim".split()
@@ -28,8 +29,12 @@ class LRGLS:
         self.model: list[int] | None = None
         self.cost: Number | None = None
         self.result: Result | None = None
-        self._options = parse_options({"progress": bool(verbose), **options})
         self._start = [] if initial is None else checked(initial, "the initial model")
+        if options.get("change_cost") is not None and initial is not None:
+            options["initial"] = {abs(literal): int(literal > 0) for literal in self._start}
+        self._options = parse_options({"progress": bool(verbose), **options})
+        self._phases: list[int] = []
+        self._counts = Counter(restarts=0, conflicts=0, decisions=0, propagations=0)
         self._copy: FormulaCopy | None = FormulaCopy(formula)
         self._falsified: list[np.ndarray] = []
         self._clock: Clock | None = None
@@ -75,13 +80,14 @@ class LRGLS:
         """The best model found, as signed literals for 1..nv, or None if there is none."""
         formula, clock = self._formula, self._start_clock()
         assumed = checked(assumptions, "the assumptions")
-        known = np.array([*self._start, *assumed], np.int64)
-        formula.include(known.tolist())
+        phases = [literal for literal in self._phases if abs(literal) <= formula.variables]
+        known, self._phases = np.array([*self._start, *phases, *assumed], np.int64), []
+        formula.include([int(np.abs(known).max(initial=0))])
         vcsp = formula.to_vcsp(assumed)
         # After a first model the start is complete, so that it counts even with no time to search.
         start = np.full(len(vcsp.sizes), UNSET if self.model is None else 0, np.int32)
         start[np.abs(known) - 1] = known > 0
-        self.result = result = run(vcsp, self._options, clock, start, fallback="on demand")
+        self.result = result = run(vcsp, self._options, clock, start, self._open, "on demand")
         self.cost, self.model, self._falsified = result.cost, None, []
         self._seconds += result.seconds
         if not result.feasible:
@@ -116,7 +122,7 @@ class LRGLS:
             raise ValueError(f"block must be -1, 0 or 1, not {block!r}")
         while (model := self.compute()) is not None:
             if block == 0:
-                self.add_clause([-literal for literal in model])
+                self.add_clause([-model[v - 1] for v in self._formula.mentioned().tolist()])
             else:
                 self._block_soft_clauses(block)
             yield model
@@ -136,10 +142,27 @@ class LRGLS:
         """Seconds spent in all searches so far."""
         return self._seconds
 
+    @property
+    def interrupted(self) -> bool:
+        """Also true if the last search ended with no model and no proof that there is none."""
+        undecided = self.result is not None and self.result.status == Status.UNKNOWN
+        return self._interrupted.is_set() or undecided
+
+    @property
+    def vmap(self) -> VariableMap:
+        return self._formula.vmap
+
+    @property
+    def oracle(self) -> "_Oracle":
+        return _Oracle(self)
+
+    def _open(self, controller: Controller, start: np.ndarray) -> None:
+        controller.oracle_counts = self._counts
+
     def _start_clock(self) -> Clock:
         """Copying the formula counts against the first search's limit."""
         limit = self._options.time_limit
-        self._clock = Clock(limit and max(limit - self._setup_seconds, limit / 4))
+        self._clock = Clock(limit and max(limit - self._setup_seconds, min(limit / 4, 0.2)))
         self._setup_seconds = 0.0
         if self._interrupted.is_set():
             self._clock.stop("interrupt")
@@ -153,3 +176,20 @@ class LRGLS:
         else:
             satisfied = sorted({*range(len(soft))} - {*broken})
             self._formula.require_breaking_one([soft[index] for index in satisfied])
+
+
+class _Oracle:
+    """What programs ask of RC2's SAT solver."""
+
+    def __init__(self, solver: LRGLS) -> None:
+        self._solver = solver
+        self.interrupt, self.clear_interrupt = solver.interrupt, solver.clear_interrupt
+        self.time_accum = solver.oracle_time
+
+    def set_phases(self, literals: Iterable[int] = ()) -> None:
+        """The next search starts from these values."""
+        self._solver._phases += checked(literals, "the phases")
+
+    def accum_stats(self) -> dict[str, int]:
+        """Of the SAT solvers in all searches so far."""
+        return dict(self._solver._counts)

@@ -23,7 +23,7 @@ from .backtracking import Solution
 from .listing import Listing
 from .opening import opening
 from .problems import Domains, Posted, contents, remember_pruned_values
-from .translate import translate
+from .translate import OutOfTime, translate
 
 _FOR_THE_BEST = 0.5  # of a time limit that must also cover the other solutions
 
@@ -32,7 +32,10 @@ def solve(problem: Any, *, relax: bool = False, **options: Any) -> Result:
     """Solve a Problem and leave it unchanged. With `relax`, hard constraints cost 1 each."""
     settings = parse_options(options)
     clock = Clock(settings.time_limit)
-    vcsp, first = _translated(problem, relax)
+    try:
+        vcsp, first = _translated(problem, relax, clock)
+    except OutOfTime as late:
+        return late.result
     return run(vcsp, settings, clock, opening=first)
 
 
@@ -40,7 +43,10 @@ def solve_best(problem: Any, count: int, *, relax: bool = False, **options: Any)
     """Up to `count` distinct feasible assignments, the cheapest found first."""
     settings = parse_options(options)
     clock = Clock(settings.time_limit)
-    vcsp, first = _translated(problem, relax)
+    try:
+        vcsp, first = _translated(problem, relax, clock)
+    except OutOfTime:
+        return []
     return several_best(vcsp, count, settings, clock, first)
 
 
@@ -53,13 +59,16 @@ def explain(
     """
     settings = parse_options({"time_limit": time_limit, "seed": seed, "workers": workers})
     clock = Clock(settings.time_limit)
-    vcsp, first = _translated(problem, relax=False)
+    try:
+        vcsp, first = _translated(problem, False, clock)
+    except OutOfTime:
+        raise TimeoutError(f"translating the problem took over {time_limit} s") from None
     return find_conflict(vcsp, settings, clock, first)
 
 
-def _translated(problem: Any, relax: bool) -> tuple[Vcsp, Any]:
+def _translated(problem: Any, relax: bool, clock: Clock) -> tuple[Vcsp, Any]:
     domains, constraints = contents(problem)
-    vcsp = translate(domains, constraints, relax)
+    vcsp = translate(domains, constraints, relax, clock=clock)
     return vcsp, opening(domains, constraints, preprocessed=False, proves=not relax)
 
 
@@ -92,13 +101,16 @@ class LRGLSSolver(host.Solver):
         self.result = None
         options, preprocessed = self._next_options(), vconstraints is not None
         clock = Clock(options.time_limit)
-        self.result = run(
-            translate(domains, constraints, preprocessed=preprocessed),
-            options,
-            clock,
-            opening=opening(domains, constraints, preprocessed),
-            fallback="best effort" if self._best_effort else "on demand",
-        )
+        try:
+            self.result = run(
+                translate(domains, constraints, False, preprocessed, clock),
+                options,
+                clock,
+                opening=opening(domains, constraints, preprocessed),
+                fallback="best effort" if self._best_effort else "on demand",
+            )
+        except OutOfTime as late:
+            self.result = late.result
         return dict(self.result.assignment) if self.result.feasible or self._best_effort else None
 
     def getSolutions(

@@ -1,5 +1,6 @@
 """From python-constraint's variables and constraints to a model, one constraint for each."""
 
+import functools
 import operator
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 from constraint import Constraint, FunctionConstraint
 
-from lrgls_plugin import ModelError
-from lrgls_plugin.adapter_api import REWARD, Draft, Vcsp, Wide, miss_function
+from lrgls_plugin import ModelError, Result
+from lrgls_plugin.adapter_api import REWARD, Clock, Draft, Vcsp, Wide, miss_function, unsearched
 
 from .built_ins import Site, locate, translate_built_in
 from .expressions import compile_expression
@@ -19,10 +20,20 @@ from .wrappers import Graded, Hard, Reward, Soft, describe
 
 _PLAIN = (int, str, float, bool)
 _SETS = (set, frozenset)
+_GRACE = 0.1  # seconds
+
+
+class OutOfTime(Exception):
+    def __init__(self, result: Result) -> None:
+        self.result = result
 
 
 def translate(
-    domains: Domains, constraints: Iterable[Posted], relax: bool = False, preprocessed: bool = False
+    domains: Domains,
+    constraints: Iterable[Posted],
+    relax: bool = False,
+    preprocessed: bool = False,
+    clock: Clock | None = None,
 ) -> Vcsp:
     """With `relax`, each hard constraint gets the weight 1, at the highest priority."""
     translator, constraints = _Translator(domains, preprocessed), list(constraints)
@@ -32,6 +43,9 @@ def translate(
         translator.hard_priority = max(priced, default=0)
     for constraint, scope in constraints:
         translator.add(constraint, scope)
+        if clock and clock.limit and clock.stopped() and clock.remaining() < -_GRACE:
+            whole = functools.cache(lambda: translate(domains, constraints, relax, preprocessed))
+            raise OutOfTime(unsearched(translator.draft.finish(), whole, clock))
     return translator.draft.finish()
 
 

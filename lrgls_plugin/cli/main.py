@@ -11,12 +11,12 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from lrgls_plugin.cli import commands
+from lrgls_plugin.cli.output import complain, say
 from lrgls_plugin.cli.warmup import warmup
 from lrgls_plugin.errors import FormatWarning
 from lrgls_plugin.formats.detect import PARSERS
 from lrgls_plugin.kernels import first_run
 from lrgls_plugin.options import METHODS
-from lrgls_plugin.report import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -36,28 +36,28 @@ def main(arguments: Sequence[str] | None = None, spent: float = 0.0) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FormatWarning)
-            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             code = args.command(args)
-            sys.stdout.flush()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = 0
     except OSError as error:
-        _complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
         code = BAD_INPUT
     except (ValueError, ImportError, MemoryError) as error:
-        _complain(str(error) or "out of memory")
+        complain(str(error) or "out of memory")
         code = BAD_INPUT
     except KeyboardInterrupt:
-        _complain("interrupted before the search began")
+        complain("interrupted before the search began")
         code = INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)
     return code
 
 
-def _complain(message: str) -> None:
-    print(f"lrgls: {printable(message)}", file=sys.stderr, flush=True)
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *arguments: Any, **options: Any) -> None:
+        from importlib.metadata import version  # slow to import
+
+        say(f"lrgls {version('lrgls-plugin')}\n")
+        parser.exit()
 
 
 def _cost(text: str) -> Decimal:
@@ -71,11 +71,12 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lrgls", description="Find the best assignment within a time limit."
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(function: Any, summary: str, reads: bool = True) -> argparse.ArgumentParser:
         sub = subparsers.add_parser(function.__name__, help=summary, description=summary)
-        sub.set_defaults(command=function)
+        sub.set_defaults(command=function, evidence=None)
         if reads:
             sub.add_argument(
                 "file", metavar="FILE", help="a model, maybe compressed; - is standard input"
@@ -93,6 +94,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--workers", type=int, metavar="N", help="default: all cores")
     solve.add_argument("--method", choices=METHODS, default="auto")
     solve.add_argument("--target-cost", type=_cost, metavar="C", help="stop at this cost or better")
+    solve.add_argument("--prove", action="store_true", help="never stop on stagnation")
     solve.add_argument("--json", action="store_true", help="print one JSON object")
     solve.add_argument("--output", metavar="FILE", help="keep the best solution in this file")
     solve.add_argument("--initial", metavar="FILE", help="start from this solution")
@@ -100,6 +102,11 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--scheduler", metavar="ADDRESS", help="search on this Dask cluster")
     check = command(commands.check, "verify a solution file against its model")
     check.add_argument("solution", metavar="SOLUTION")
+    for sub in (solve, check):
+        sub.add_argument(
+            "--relax", action="store_true", help="each hard constraint costs 1 instead"
+        )
+        sub.add_argument("--evidence", metavar="FILE", help="observed values, for a uai file")
     compile_all = command(warmup, "compile every kernel ahead of time", reads=False)
     compile_all.add_argument("--engine", help=argparse.SUPPRESS)  # for `first_run`
     return parser

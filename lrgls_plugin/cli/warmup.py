@@ -6,6 +6,7 @@ from argparse import Namespace
 import numpy as np
 
 from lrgls_plugin.api import solve
+from lrgls_plugin.cli.output import say
 from lrgls_plugin.kernels import first_run
 from lrgls_plugin.modelling import Model
 from lrgls_plugin.startup import compiling
@@ -19,7 +20,7 @@ def warmup(args: Namespace) -> int:
         solve(_tour(random), time_limit=3 * _SECONDS)
         if args.engine != first_run.GRAPH:
             _solve_the_rest(random)
-    print(f"kernels are ready ({compiling.seconds:.0f} s of compilation)")
+    say(f"kernels are ready ({compiling.seconds:.0f} s of compilation)\n")
     return 0
 
 

@@ -1,21 +1,26 @@
 """toulbar2's .cfn format: JSON in which quotes, commas and colons are optional."""
 
 import math
+import operator
 import re
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.costs import Costs, integer_array, parse_costs
+from lrgls_plugin.costs import Costs, exact_sum, integer_array
 from lrgls_plugin.errors import FormatError, ModelError
-from lrgls_plugin.formats.source import DECIMAL, Source, integer, plain_integers, quoted, readable
-from lrgls_plugin.formats.tables import add_tuples, tuples_table
+from lrgls_plugin.formats.numbers import DECIMAL, integer, numbers_in
+from lrgls_plugin.formats.source import Source, quoted, readable
+from lrgls_plugin.formats.tables import add_dense, add_tuples, tuples_table
 from lrgls_plugin.limits import MAX_NESTING
-from lrgls_plugin.model.draft import Draft
+from lrgls_plugin.model.draft import STACKABLE, Draft, starts_of
 
 _BRACKET = re.compile(rb"[\[\]{}]")
+SLASH_COMMENT = re.compile(rb"//.*")
+_SECTIONS = (b"problem", b"variables", b"functions")
+_FIELDS = (b"scope", b"defaultcost", b"costs")
 _SEPARATORS = bytes.maketrans(b',:"', b"   ")
 
 
@@ -38,7 +43,18 @@ class _Function(NamedTuple):
 
 
 def parse_cfn(source: Source) -> Draft:
-    return _Reader(source.without_hash_comments()).read()
+    source = source.without_hash_comments()
+    return _Reader(Source(source.name, SLASH_COMMENT.sub(b"", source.text))).read()
+
+
+def _in_order(items: "list[bytes | _Node]", keys: tuple[bytes, ...]) -> "list[bytes | _Node]":
+    """The values without their keys. If all have one, they may come in any order."""
+    named = items[::2]
+    if len(items) % 2 == 0 and all(type(key) is bytes and key in keys for key in named):
+        fields = dict(zip(named, items[1::2], strict=True))
+        if len(fields) == len(named):
+            return [fields[key] for key in keys if key in fields]
+    return [item for item in items if type(item) is not bytes or item not in keys]
 
 
 class _Reader:
@@ -47,11 +63,12 @@ class _Reader:
         self._draft = Draft()
         self._variables: dict[bytes, int] = {}
         self._value_names: list[dict[bytes, int]] = []
-        self._stored = 0
+        self._named: set[int] = set()
         self._node = _Node([], 0)  # being read, for error messages
 
     def read(self) -> Draft:
-        sections = [item for item in self._tree().items() if isinstance(item, _Node)]
+        items = _in_order(self._tree().items(), _SECTIONS)
+        sections = [item for item in items if isinstance(item, _Node)]
         if len(sections) != 3:
             raise self._error("expected the three sections problem, variables and functions")
         try:
@@ -111,7 +128,9 @@ class _Reader:
         return value.copy_negate() if self._draft.sign < 0 else value
 
     def _read_problem(self, node: _Node) -> None:
-        direction = re.search(rb"([<>])\s*(\S+)\s*$", self._text(node))
+        text = self._text(node)
+        direction = re.search(rb"mustbe\s*([<>])\s*(\S+)", text)
+        direction = direction or re.search(rb"([<>])\s*(\S+)\s*$", text)
         if not direction:
             raise self._error('expected a bound such as "mustbe": "<100"')
         self._draft.sign = 1 if direction[1] == b"<" else -1
@@ -138,6 +157,7 @@ class _Reader:
             self._value_names.append({value: index for index, value in enumerate(values)})
             if name:
                 self._variables[name] = position
+                self._named.add(position)
             name = None
         if name is not None:
             raise self._error(f"variable {quoted(name)} has no domain")
@@ -151,8 +171,7 @@ class _Reader:
                 functions.append(self._function(name, item))
                 name = None
         owners = {f.name: f for f in functions if isinstance(f.costs, _Node)}
-        tables: dict[int, tuple[np.ndarray | None, Costs]] = {}
-        pending = []
+        uses = []
         for function in functions:
             self._node, owner = function.node, function
             if isinstance(function.costs, bytes):
@@ -161,14 +180,13 @@ class _Reader:
                 owner = owners[readable(function.costs)]
                 if self._shape(owner) != self._shape(function):
                     raise self._error(f"the table of {owner.name!r} has other domain sizes")
-            if id(owner) not in tables:
-                tables[id(owner)] = self._table(owner)
-            pending.append((function, *tables[id(owner)]))
-        self._add(pending)
+            uses.append(owner)
+        if functions:
+            self._add(functions, uses)
 
     def _function(self, name: str | None, node: _Node) -> _Function:
         self._node = node
-        items = [i for i in node.items() if i not in (b"scope", b"defaultcost", b"costs")]
+        items = _in_order(node.items(), _FIELDS)
         if b"type" in items[:-1] or (len(items) == 3 and self._is_name(items[1])):
             kind = items[items.index(b"type") + 1 if b"type" in items else 1]
             named = quoted(kind) if isinstance(kind, bytes) else "here"
@@ -189,64 +207,97 @@ class _Reader:
         )
 
     def _index(self, word: bytes, names: dict[bytes, int], count: int, what: str) -> int:
-        index = names.get(word, integer(word))
+        index = names.get(word)
+        if index is None:  # what has no name is x0, x1... or v0, v1...
+            is_implicit = word[:1] == (b"x" if what == "variable" else b"v") and word[1:].isdigit()
+            index = integer(word[1:] if is_implicit else word)
+            is_named = index in self._named if what == "variable" else bool(names)
+            index = None if is_implicit and is_named else index
         if index is None or not 0 <= index < count:
             raise self._error(f"unknown {what} {quoted(word)}")
         return index
 
     def _shape(self, function: _Function) -> tuple[int, ...]:
-        return tuple(len(self._draft.domains[variable]) for variable in function.scope)
+        domains = self._draft.domains
+        return tuple([len(domains[variable]) for variable in function.scope])
 
-    def _table(self, function: _Function) -> tuple[np.ndarray | None, Costs]:
-        """No tuples and a dense table, or tuples and their listing."""
+    def _listing(self, function: _Function) -> tuple[np.ndarray | None, list[bytes]]:
+        """No tuples and every cost; or tuples, and their costs after the default."""
         assert isinstance(function.costs, _Node)
-        shape, text = self._shape(function), self._text(function.costs)
+        shape, words = self._shape(function), self._words(function.costs)
+        entries, width = math.prod(shape), len(shape) + 1
         if function.default is None:
-            costs = self._costs(text)
-            if costs.values.size != math.prod(shape) or len(shape) > 30:
-                raise self._error(f"expected {math.prod(shape)} costs, found {costs.values.size}")
-            return None, costs.map(lambda flat: flat.reshape(shape))
-        words, width = text.split(), len(shape) + 1
+            if len(words) != entries or len(shape) > 30:
+                raise self._error(f"expected {entries} costs, found {len(words)}")
+            return None, words
         if len(words) % width:
             raise self._error(f"each tuple needs {len(shape)} values and a cost")
-        tuples = np.zeros((len(words) // width, len(shape)), np.intp)
-        for axis, variable in enumerate(function.scope):
-            names, size = self._value_names[variable], shape[axis]
-            tuples[:, axis] = [self._index(w, names, size, "value") for w in words[axis::width]]
-        listing = self._costs(b" ".join([function.default, *words[len(shape) :: width]]))
-        dense = tuples_table(shape, tuples, listing, self._stored)
-        self._stored += dense.values.size if dense else 0
-        return (None, dense) if dense else (tuples, listing)
+        columns = [
+            [self._index(w, self._value_names[v], shape[axis], "value") for w in words[axis::width]]
+            for axis, v in enumerate(function.scope)
+        ]
+        costs = words[len(shape) :: width]
+        if entries > min(max(64, 8 * len(costs)), STACKABLE) or len(shape) > 30:
+            return np.array(columns, np.intp).T, [function.default, *costs]
+        places = [0] * len(costs)
+        for size, column in zip(shape, columns, strict=True):
+            places = [place * size + value for place, value in zip(places, column, strict=True)]
+        dense = [function.default] * entries
+        for place, cost in zip(places, costs, strict=True):
+            dense[place] = cost
+        return None, dense
 
-    def _costs(self, text: bytes) -> Costs:
-        fraction = re.search(rb"\.(\d{1,18})", text)
-        places = len(fraction[1]) if fraction else 0
-        values = plain_integers(text.replace(b".", b""))
-        if values is not None and fraction:  # quick only if all have as many decimal places
-            alike = len(re.findall(rb"\d\.\d{%d}(?!\S)" % places, text))
-            values = values if alike == len(values) == text.count(b".") else None
-        if values is None or (not fraction and b"." in text):
-            costs = parse_costs([self._number(word) for word in text.split()], "a cost")
-        else:
-            kind = Decimal if places else int
-            costs = Costs(self._draft.sign * values, np.zeros(len(values), bool), 10**places, kind)
-        self._draft.note_type(costs.kind)
-        return costs
+    def _costs(self, owners: list[_Function], texts: list[bytes], starts: np.ndarray) -> Costs:
+        """Of all tables, end to end."""
+        numbers = numbers_in(b" ".join(texts))
+        forbidden = np.zeros(len(numbers.digits), bool)
+        for word, ranks in numbers.words.items():
+            owner = owners[int(np.searchsorted(starts, ranks[0], "right")) - 1]
+            self._node = owner.costs if isinstance(owner.costs, _Node) else owner.node
+            forbidden[ranks] = self._number(word) == math.inf
+        values, scale = numbers.scaled()
+        kind = Decimal if numbers.is_decimal.any() else int
+        self._draft.note_type(kind)
+        return Costs(np.where(forbidden, 0, self._draft.sign * values), forbidden, scale, kind)
 
-    def _add(self, functions: list[tuple[_Function, np.ndarray | None, Costs]]) -> None:
-        """An entry that reaches the bound even if all else is at its cheapest is forbidden."""
-        draft = self._draft
-        floor = sum(costs.span[0] for _, _, costs in functions)
-        capped: dict[Costs, Costs] = {}
-        for function, tuples, costs in functions:
-            if draft.limit is not None and draft.limit > floor:
-                if costs not in capped:
-                    cap = math.ceil((draft.limit - floor + costs.span[0]) * costs.denominator)
-                    forbidden = np.asarray(costs.forbidden | (costs.values >= cap), bool)
-                    values = integer_array(np.where(forbidden, 0, costs.values))
-                    capped[costs] = Costs(values, forbidden, costs.denominator)
-                costs = capped[costs]
-            if tuples is None:
-                draft.add_table(function.scope, costs, draft.label(function.name))
-            else:
-                add_tuples(draft, function.scope, tuples, costs, draft.label(function.name))
+    def _add(self, functions: list[_Function], uses: list[_Function]) -> None:
+        """`uses` has, for each function, the one whose table it takes."""
+        draft, owners = self._draft, list({id(owner): owner for owner in uses}.values())
+        tuples, texts, lengths = [], [], []
+        for listed, words in map(self._listing, owners):
+            tuples.append(listed)
+            texts.append(b" ".join(words))
+            lengths.append(len(words))
+        ranks = {id(owner): rank for rank, owner in enumerate(owners)}
+        which, starts = [ranks[id(owner)] for owner in uses], starts_of(lengths)
+        flat = _capped(self._costs(owners, texts, starts), starts, which, draft.limit)
+        labels = [draft.label(function.name) for function in functions]
+        dense = [at for at, rank in enumerate(which) if tuples[rank] is None]
+        firsts = starts[[which[at] for at in dense]]
+        add_dense(
+            draft, [functions[at].scope for at in dense], firsts, flat, [labels[at] for at in dense]
+        )
+        tables: dict[int, Costs | None] = {}
+        for function, rank, label in zip(functions, which, labels, strict=True):
+            if (listed := tuples[rank]) is not None:
+                listing = flat.map(operator.itemgetter(slice(starts[rank], starts[rank + 1])))
+                if rank not in tables:
+                    tables[rank] = tuples_table(
+                        self._shape(function), listed, listing, draft.table_entries
+                    )
+                if table := tables[rank]:
+                    draft.add_table(function.scope, table, label)
+                else:
+                    add_tuples(draft, function.scope, listed, listing, label)
+
+
+def _capped(flat: Costs, starts: np.ndarray, which: list[int], limit: Any) -> Costs:
+    """An entry that reaches the bound even if all else is at its cheapest is forbidden."""
+    values, forbidden = flat.values, flat.forbidden
+    least = np.minimum.reduceat(np.where(forbidden, values.max(), values), starts[:-1])
+    room = None if limit is None else math.ceil(limit * flat.denominator) - exact_sum(least[which])
+    if room is not None and room > 0:
+        forbidden = forbidden | np.asarray(values - np.repeat(least, np.diff(starts)) >= room, bool)
+    return Costs(
+        integer_array(np.where(forbidden, 0, values)), forbidden, flat.denominator, flat.kind
+    )

@@ -3,12 +3,14 @@
 import math
 import re
 from decimal import Decimal
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.costs import Costs, parse_costs
-from lrgls_plugin.formats.source import DECIMAL, Source, integer, plain_integers, quoted
+from lrgls_plugin.costs import Costs, integer_array, parse_costs
+from lrgls_plugin.formats.numbers import DECIMAL, integer, numbers_in
+from lrgls_plugin.formats.source import Source, quoted
 from lrgls_plugin.limits import MAX_VARIABLES
 from lrgls_plugin.model.blocks import Clauses
 from lrgls_plugin.model.draft import Draft, flatten, starts_of
@@ -18,7 +20,6 @@ from lrgls_plugin.model.wide import literal_sum
 _COMMENT = re.compile(rb"\n[ \t]*[cC][^\n]*")
 _HEADER = re.compile(rb"\s*[pP][ \t]+([^\n]*)")
 _TRAILER = re.compile(rb"\n[ \t]*%")
-_HARD = 2**62 - 1  # stands for "h" among integers
 
 
 class _Header(NamedTuple):
@@ -58,6 +59,7 @@ def parse_dimacs(source: Source, weighted: bool = True) -> Draft:
     draft = Draft()
     draft.add_variables(range(1, max(used, header.variables or 0) + 1), range(2))
     draft.clauses.append(clauses)
+    draft.is_cnf = not header.weighted
     draft.note_type(clauses.weights.kind)
     for rank, constraint in enumerate(sums, 1):
         draft.wide.append(literal_sum(f"sum {rank}", *constraint))
@@ -83,33 +85,38 @@ def _parse_header(source: Source, line: int, words: list[bytes]) -> _Header:
 
 
 def _parse_quickly(text: bytes, header: _Header) -> Clauses | None:
-    """Whole-file array operations; None for anything unusual, errors included."""
-    marked = header.weighted and b"h" in text
-    if marked and b"%d" % _HARD in text:
+    """Whole-file array operations; None for sums, and for errors."""
+    numbers = numbers_in(text)
+    digits = numbers.digits
+    ends = np.flatnonzero(digits == 0)
+    if header.weighted and len(ends):
+        # In a run of zeros, every other one is the weight of the next clause.
+        starts_run = np.diff(ends, prepend=-2) > 1
+        run_starts = ends[starts_run]
+        run_starts[0] -= run_starts[0] == 0
+        ends = ends[(ends - run_starts[np.cumsum(starts_run) - 1]) % 2 == 0]
+    if len(ends) == 0 or ends[-1] != len(digits) - 1 or numbers.words.keys() - {b"h", b"H"}:
         return None
-    if marked:
-        text = (b"\n" + text).replace(b"\nh ", b"\n%d " % _HARD)
-    numbers = plain_integers(text)
-    if numbers is None or len(numbers) == 0 or numbers[-1] != 0:
-        return None
-    ends = np.flatnonzero(numbers == 0)
     firsts = np.concatenate(([0], ends[:-1] + 1))
-    is_literal = numbers != 0
-    if header.weighted:
-        if (firsts == ends).any():  # a weight of 0
-            return None
-        is_literal[firsts] = False
-        weights = numbers[firsts]
-        hard = weights == _HARD if marked else np.zeros(len(ends), bool)
-        if header.top is not None:
-            hard |= weights >= math.ceil(header.top)
-    else:
-        weights, hard = np.zeros(len(ends), np.int64), np.ones(len(ends), bool)
-    literals = numbers[is_literal]
+    is_weight, is_marked = np.zeros(len(digits), bool), np.zeros(len(digits), bool)
+    is_weight[firsts] = header.weighted
+    for ranks in numbers.words.values():
+        is_marked[ranks] = True
+    is_literal = ~is_weight
+    if (is_literal & (is_marked | numbers.is_decimal)).any():
+        return None
+    is_literal[ends] = False
+    literals = digits[is_literal]
     if max(literals.max(initial=0), -literals.min(initial=0)) > MAX_VARIABLES:
         return None
-    starts = starts_of(ends - firsts - header.weighted)
-    return Clauses(literals.astype(np.int32), starts, Costs(np.where(hard, 0, weights), hard), ())
+    costs = Costs(np.zeros(len(ends), np.int64), np.ones(len(ends), bool))
+    if header.weighted:
+        (weights, scale), hard = numbers.scaled(firsts), is_marked[firsts]
+        if header.top is not None:
+            hard |= np.asarray(weights >= math.ceil(Fraction(header.top) * scale), bool)
+        kind = Decimal if numbers.is_decimal[firsts][~hard].any() else int
+        costs = Costs(integer_array(np.where(hard, 0, weights)), hard, scale, kind)
+    return Clauses(literals.astype(np.int32), starts_of(ends - firsts - header.weighted), costs, ())
 
 
 def _parse_by_line(source: Source, text: bytes, header: _Header, sums: list[_Sum]) -> Clauses:

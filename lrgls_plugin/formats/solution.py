@@ -31,13 +31,19 @@ def solution_text(result: Result) -> str:
         "maximize": result.maximize,
         "seconds": round(result.seconds, 3),
         "stopped_by": result.stopped_by,
-        "assignment": result._indices.tolist(),
+        "assignment": result._indices,
     }
     return "{" + ", ".join(f'"{key}": {_as_json(value)}' for key, value in fields.items()) + "}\n"
 
 
 def _as_json(value: Any) -> str:
     """Decimals keep every digit."""
+    if isinstance(value, np.ndarray):
+        if not 0 < len(value) or value.max() > 9:
+            return json.dumps(value.tolist())
+        text = np.empty((len(value), 3), np.uint8)  # far quicker, for millions of variables
+        text[:, 0], text[:, 1:] = value + ord("0"), np.frombuffer(b", ", np.uint8)
+        return f"[{text.tobytes()[:-2].decode()}]"
     return format(value, "f") if isinstance(value, Decimal) else json.dumps(value)
 
 

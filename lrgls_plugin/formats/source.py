@@ -15,10 +15,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from lrgls_plugin.errors import FormatError, FormatWarning
-from lrgls_plugin.limits import FREE_BYTES, MAX_BYTES, MAX_DIGITS, MAX_EXPANSION
+from lrgls_plugin.limits import FREE_BYTES, MAX_BYTES, MAX_EXPANSION
 
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -33,10 +31,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 WORD = re.compile(rb"\S+")
-DECIMAL = re.compile(rb"[-+]?(\d{1,%d}\.?\d{0,99}|\.\d{1,99})([eE][-+]?\d\d?)?" % (MAX_DIGITS // 2))
 HASH_COMMENT = re.compile(rb"^[ \t]*#.*", re.MULTILINE)
-_INTEGER = re.compile(rb"[-+]?\d{1,%d}" % MAX_DIGITS)
-_LONELY_SIGN = re.compile(rb"-(?:\D|$|(?<=\d-))")
 
 
 @dataclass(frozen=True)
@@ -125,18 +120,3 @@ def readable(word: bytes) -> str:
 
 def quoted(word: bytes) -> str:
     return repr(readable(word[:40]))
-
-
-def integer(word: bytes) -> int | None:
-    return int(word) if _INTEGER.fullmatch(word) else None
-
-
-def plain_integers(text: bytes) -> np.ndarray | None:
-    """The fast way through a file: None unless the text is nothing but int64 numbers."""
-    if text.translate(None, b"0123456789- \t\n") or _LONELY_SIGN.search(text):
-        return None
-    if not WORD.search(text):
-        return np.zeros(0, np.int64)
-    numbers = np.fromstring(text, np.int64, sep=" ")
-    # Larger numbers saturate.
-    return numbers if -(2**62) < numbers.min() and numbers.max() < 2**62 else None

@@ -15,7 +15,7 @@ from lrgls_plugin.model.wide import clauses_as_sums
 def write(vcsp: Vcsp, path: str | os.PathLike[str]) -> None:
     """Costs are written as non-negative integers: see docs/formats.md."""
     vcsp.require_one_level("a wcsp file")
-    functions = [(block.scopes.tolist(), block.costs) for block in vcsp.tables]
+    functions = [(block.scopes.tolist(), block.costs) for block in vcsp.each_table]
     for constraint in (*vcsp.wide, *(c for block in vcsp.clauses for c in clauses_as_sums(block))):
         shape = vcsp.shape(constraint.scope)
         if math.prod(shape) > MAX_TABLE:

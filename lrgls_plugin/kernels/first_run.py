@@ -81,7 +81,7 @@ def admit(module: str, is_cached: Callable[[str], bool], can_cache: bool) -> Non
     if _Process.admitted is not None:
         if engine and engine not in _Process.admitted:
             raise Postponed
-        seconds = sum(map(_SECONDS.__getitem__, _Process.admitted)) * 3 // 2
+        seconds = sum(map(_SECONDS.__getitem__, _Process.admitted))
     elif engine and clock and engine not in clock.compiled_engines:
         if clock.compiled_engines and clock.waited() + seconds > _LONGEST_WAIT:
             raise Postponed

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ def name_of(label: Label) -> str:
     return label if isinstance(label, str) else f"constraint {label}"
 
 
+def _price_of(costs: Costs, entries: Any) -> Price:
+    broken = np.count_nonzero(costs.forbidden[entries])
+    return Price(int(broken), ratio(exact_sum(costs.values[entries]), costs.denominator))
+
+
 def _costliest(costs: Costs, entries: Any, most: int | None) -> np.ndarray:
     """Which of these entries are forbidden or cost something: all, or the `most` worst."""
     forbidden, values = costs.forbidden[entries], costs.values[entries]
@@ -55,10 +61,7 @@ class Tables:
         if len(self.scopes) == 1:
             cost = self.costs.at(tuple(x[self.scopes[0]].tolist()))
             return Price(1, 0) if cost is None else Price(0, cost)
-        entries = tuple(x[self.scopes.T])
-        broken = np.count_nonzero(self.costs.forbidden[entries])
-        total = exact_sum(self.costs.values[entries])
-        return Price(int(broken), ratio(total, self.costs.denominator))
+        return _price_of(self.costs, tuple(x[self.scopes.T]))
 
     def breaches(self, x: np.ndarray, most: int | None) -> Iterator[Breach]:
         for row in _costliest(self.costs, tuple(x[self.scopes.T]), most):
@@ -68,6 +71,65 @@ class Tables:
 
     def floor(self) -> Exact:
         return self.costs.span[0] * len(self.scopes)
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether allowed values differ in cost."""
+        return self.costs.span[0] != self.costs.span[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Many small tables of one shape, along the first axis of `costs`."""
+
+    costs: Costs
+    scopes: np.ndarray  # (constraints, arity)
+    which: np.ndarray  # the table of each row of `scopes`
+    labels: Sequence[Label]
+    priority: int = 0
+
+    def price(self, x: np.ndarray) -> Price:
+        return _price_of(self.costs, (self.which, *x[self.scopes.T]))
+
+    def breaches(self, x: np.ndarray, most: int | None) -> Iterator[Breach]:
+        for row in _costliest(self.costs, (self.which, *x[self.scopes.T]), most):
+            scope = self.scopes[row]
+            cost = self.costs.at((int(self.which[row]), *x[scope].tolist()))
+            yield Breach(name_of(self.labels[row]), scope.tolist(), cost)
+
+    @cached_property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each table's least and greatest entry that is not forbidden; 0 if there is none."""
+        values = self.costs.values.reshape(len(self.costs.values), -1)
+        if not self.costs.forbids:
+            return values.min(1), values.max(1)
+        forbidden = self.costs.forbidden.reshape(values.shape)
+        allowed = values[np.arange(len(values)), forbidden.argmin(1)]
+        filled = np.where(forbidden, allowed[:, None], values)
+        return filled.min(1), filled.max(1)
+
+    def floor(self) -> Exact:
+        return ratio(exact_sum(self.ends[0][self.which]), self.costs.denominator)
+
+    @property
+    def is_costly(self) -> bool:
+        return bool(np.not_equal(*self.ends).any())
+
+    def split(self) -> Iterator[Tables]:
+        costs, order = self.costs, np.argsort(self.which, kind="stable")
+        scopes, labels = self.scopes[order], [self.labels[row] for row in order.tolist()]
+        starts = np.searchsorted(self.which[order], np.arange(len(costs.values) + 1)).tolist()
+        for values, forbidden, a, b in zip(
+            costs.values, costs.forbidden, starts, starts[1:], strict=False
+        ):
+            own = Costs(values, forbidden, costs.denominator, costs.kind)
+            yield Tables(own, scopes[a:b], labels[a:b], self.priority)
+
+
+def stack_of(block: Tables) -> Stack:
+    costs = block.costs
+    alone = Costs(costs.values[None], costs.forbidden[None], costs.denominator, costs.kind)
+    return Stack(alone, block.scopes, np.zeros(len(block.scopes), np.intp), block.labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +161,7 @@ class Clauses:
         return np.flatnonzero(~satisfied | (self.starts[:-1] == self.starts[1:]))
 
     def price(self, x: np.ndarray) -> Price:
-        falsified = self.falsified(x)
-        broken = np.count_nonzero(self.weights.forbidden[falsified])
-        total = exact_sum(self.weights.values[falsified])
-        return Price(int(broken), ratio(total, self.weights.denominator))
+        return _price_of(self.weights, self.falsified(x))
 
     def breaches(self, x: np.ndarray, most: int | None) -> Iterator[Breach]:
         falsified = self.falsified(x)

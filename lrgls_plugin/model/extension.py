@@ -82,7 +82,7 @@ class Extender:
         checks: list[Check] = [
             (c.scope, partial(_refutes, c)) for c in vcsp.wide if getattr(c, "weight", None) is None
         ]
-        for block in vcsp.tables:
+        for block in vcsp.each_table:
             for scope in block.scopes.tolist() if block.costs.forbids else ():
                 checks.append((scope, partial(_table_refutes, block.costs.forbidden, scope)))
         for rows in vcsp.clauses:

@@ -93,29 +93,11 @@ class Function(Wide):
 
     def tabulate(self, shape: tuple[int, ...], proceed: Callable[[], None] = lambda: None) -> Costs:
         """Call the function on every combination of values. `proceed` may raise to give up."""
-        answers = itertools.starmap(self.function, itertools.product(*self.domains))
-        try:
-            if self.graded:
-                costs = parse_costs(_in_chunks(answers, proceed), self.name)
-                costs = self._priced(costs)
-            else:
-                truths = bytes(_in_chunks(map(bool, answers), proceed))
-                costs = condition_costs(np.frombuffer(truths, bool), self.weight)
-            is_sound = self.offset is None or costs.span[0] >= 0
-            if is_sound and costs.values.shape == (math.prod(shape),):
-                if self.seen and self.graded:
-                    self.seen.note_type(costs.kind)
-                return costs.map(lambda flat: flat.reshape(shape))
-        except Exception:
-            pass  # `cost` will say where and why
+        if together := tables_of([self], proceed):
+            return together.map(lambda tables: tables[0])
         singly = _in_chunks(map(self.cost, itertools.product(*map(range, shape))), proceed)
         costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
         return costs.map(lambda flat: flat.reshape(shape))
-
-    def _priced(self, answers: Costs) -> Costs:
-        if answers.forbids if self.factor < 0 else answers.span[0] < 0:
-            raise BadCost
-        return answers.affine(self.factor, self.offset or 0)
 
     def samples(self, count: int, random: "np.random.Generator") -> np.ndarray:
         """Rows of value indices: some are uniform, some crowd on a few values, some repeat none."""
@@ -147,6 +129,31 @@ class Function(Wide):
         if not self.seen:
             raise failure_of(self, values, error)
         self.seen.note_failure(self, values, error)
+
+
+def tables_of(functions: Sequence[Function], proceed: Callable[[], None]) -> Costs | None:
+    """Of functions with one shape and pricing, along a first axis; None if one is undefined."""
+    first = functions[0]
+    answers = itertools.chain.from_iterable(
+        itertools.starmap(own.function, itertools.product(*own.domains)) for own in functions
+    )
+    try:
+        if first.graded:
+            costs = parse_costs(_in_chunks(answers, proceed), first.name)
+            if costs.forbids if first.factor < 0 else costs.span[0] < 0:
+                return None
+            costs = costs.affine(first.factor, first.offset or 0)
+        else:
+            truths = bytes(_in_chunks(map(bool, answers), proceed))
+            costs = condition_costs(np.frombuffer(truths, bool), first.weight)
+    except Exception:  # `cost` will say where and why
+        return None
+    is_sound = first.offset is None or costs.span[0] >= 0
+    if not is_sound or costs.values.shape != (len(functions) * first.entries,):
+        return None
+    if first.seen and first.graded:
+        first.seen.note_type(costs.kind)
+    return costs.map(lambda flat: flat.reshape(len(functions), *map(len, first.domains)))
 
 
 def _behaviour(thing: Any, depth: int = 0) -> Any:

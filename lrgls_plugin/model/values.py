@@ -1,6 +1,7 @@
 """Find values in domains, which may repeat a value or hold unhashable ones."""
 
-from collections.abc import Hashable, Sequence
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,22 @@ def are_equal(a: Any, b: Any) -> bool:
 def are_interchangeable(a: Any, b: Any) -> bool:
     """1, 1.0 and True are equal, yet a function can tell them apart."""
     return a is b or (type(a) is type(b) and are_equal(a, b) and repr(a) == repr(b))
+
+
+class Repeated(Sequence[Any]):
+    """One domain for any number of variables."""
+
+    def __init__(self, item: Any, count: int) -> None:
+        self._item, self._count = item, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._item
+
+    def __iter__(self) -> Iterator[Any]:
+        return itertools.repeat(self._item, self._count)
 
 
 class ValueIndex:

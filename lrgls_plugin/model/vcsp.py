@@ -12,7 +12,7 @@ import numpy as np
 
 from lrgls_plugin.costs import Exact, Number, to_number, widest
 from lrgls_plugin.errors import ModelError
-from lrgls_plugin.model.blocks import Breach, Clauses, Price, Tables
+from lrgls_plugin.model.blocks import Breach, Clauses, Price, Stack, Tables
 from lrgls_plugin.model.extension import Extender
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.undefined import Observations
@@ -21,6 +21,7 @@ from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.result import Violation
 
 UNSET = -1  # in a partial assignment
+WideCosts = list[Exact | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +39,23 @@ class Vcsp:
     sign: int = 1
     kind: type = int  # of the caller's costs
     priorities: Mapping[int, int] = field(default_factory=dict)  # as in `Draft`
+    stacks: Sequence[Stack] = ()
     only_level: int = 0  # the priority of everything, if nothing has its own
     is_bounded: bool = True  # false if a reward's offset is a guess, which no proof may rest on
     seen: Observations | None = field(default=None, repr=False)
 
     @property
-    def blocks(self) -> list[Tables | Clauses]:
-        return [*self.tables, *self.clauses]
+    def blocks(self) -> list[Tables | Stack | Clauses]:
+        return [*self.tables, *self.stacks, *self.clauses]
+
+    @property
+    def dense(self) -> list[Tables | Stack]:
+        return [*self.tables, *self.stacks]
+
+    @cached_property
+    def each_table(self) -> list[Tables]:
+        """With the stacks taken apart, which is slow."""
+        return [*self.tables, *(block for stack in self.stacks for block in stack.split())]
 
     @property
     def has_priorities(self) -> bool:
@@ -55,7 +66,7 @@ class Vcsp:
         """The priorities at which something can cost, highest first."""
         if not self.has_priorities:
             return [self.only_level]
-        used = {block.priority for block in self.tables if any(block.costs.span)}
+        used = {block.priority for block in self.dense if any(block.costs.span)}
         used |= {block.priority for block in self.clauses if not block.weights.forbidden.all()}
         used |= {self.priorities.get(at, 0) for at, c in enumerate(self.wide) if not c.is_hard}
         return sorted(used | ({0} if self.own_constant else set()), reverse=True) or [0]
@@ -73,9 +84,9 @@ class Vcsp:
             totals[self.priorities.get(at, 0)] += (own or 0) - offset_of(constraint)
         return [totals[level] for level in self.levels]
 
-    def price(self, x: np.ndarray) -> Price:
+    def price(self, x: np.ndarray, known: WideCosts | None = None) -> Price:
         prices = [block.price(x) for block in self.blocks]
-        costs = self._wide_costs(x)
+        costs = self.wide_costs(x) if known is None else known
         broken = sum(price.broken for price in prices) + costs.count(None)
         if len(self.levels) > 1:
             highest, *lower = self._by_level((price.cost for price in prices), costs)
@@ -83,7 +94,7 @@ class Vcsp:
         cost = self.constant + sum(price.cost for price in prices) + sum(c for c in costs if c)
         return Price(broken or int(self.limit is not None and cost >= self.limit), cost)
 
-    def _wide_costs(self, x: np.ndarray) -> list[Exact | None]:
+    def wide_costs(self, x: np.ndarray) -> WideCosts:
         if not self.wide:
             return []
         if self.seen:
@@ -91,10 +102,12 @@ class Vcsp:
         value_of = x.tolist().__getitem__
         return [constraint.cost([*map(value_of, constraint.scope)]) for constraint in self.wide]
 
-    def violations(self, x: np.ndarray, most: int | None = None) -> list[Violation]:
+    def violations(
+        self, x: np.ndarray, most: int | None = None, known: WideCosts | None = None
+    ) -> list[Violation]:
         """Hard ones first, then the costliest."""
         breaches = [breach for block in self.blocks for breach in block.breaches(x, most)]
-        costs = zip(self.wide, self._wide_costs(x), strict=True)
+        costs = zip(self.wide, self.wide_costs(x) if known is None else known, strict=True)
         breaches += [
             Breach(c.name, c.scope, None if cost is None else cost - offset_of(c))
             for c, cost in costs
@@ -104,7 +117,7 @@ class Vcsp:
         if self.limit is not None and (not breaches or breaches[0].cost is not None):
             if self.price(x).broken:
                 breaches.insert(0, Breach(f"cost limit {self.number(self.limit)}", (), None))
-        chosen = x.tolist()
+        chosen = x.data
         return [
             Violation(
                 name,
@@ -133,7 +146,7 @@ class Vcsp:
         if len(self.levels) > 1:
             return None
         parts = {constraint.denominator for constraint in self.wide}
-        parts.update(block.costs.denominator for block in self.tables)
+        parts.update(block.costs.denominator for block in self.dense)
         parts.update(block.weights.denominator for block in self.clauses)
         return None if None in parts else math.lcm(*filter(None, parts))
 
@@ -142,7 +155,9 @@ class Vcsp:
         """Values met when every constraint looks at its variables' domains once."""
         return int(
             self.sizes.sum()
-            + sum(len(block.scopes) * sum(block.costs.values.shape) for block in self.tables)
+            + sum(
+                len(b.scopes) * sum(b.costs.values.shape[-b.scopes.shape[1] :]) for b in self.dense
+            )
             + sum(len(block.literals) for block in self.clauses)
             + self.sizes[[v for constraint in self.wide for v in constraint.scope]].sum()
         )
@@ -188,6 +203,15 @@ class Vcsp:
         seen = Observations(Extender(self))
         wide = [c.copy(seen) if isinstance(c, Function) else c for c in self.wide]
         return replace(self, wide=wide, seen=seen)
+
+    def including(self, other: "Vcsp") -> "Vcsp":
+        """With the blocks of another model over the same variables."""
+        return replace(
+            self,
+            tables=[*self.tables, *other.tables],
+            stacks=[*self.stacks, *other.stacks],
+            clauses=[*self.clauses, *other.clauses],
+        )
 
     def require_one_level(self, what: str) -> None:
         if len(self.levels) > 1:

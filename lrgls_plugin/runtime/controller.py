@@ -3,8 +3,10 @@
 import logging
 import math
 import threading
+import time
 import warnings
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -15,13 +17,14 @@ from lrgls_plugin.clock import RESTART, Clock
 from lrgls_plugin.costs import Exact, exact
 from lrgls_plugin.errors import ProofWarning
 from lrgls_plugin.model.blocks import Price
-from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.vcsp import Vcsp, WideCosts
 from lrgls_plugin.options import Options
 from lrgls_plugin.result import Progress, PythonCall, Result, Status
 from lrgls_plugin.runtime.proofs import Proofs
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, SECOND
 
 log = logging.getLogger("lrgls")
+_SLACK = 0.1  # seconds
 Decoder = Callable[[np.ndarray], np.ndarray]
 
 
@@ -30,6 +33,7 @@ class Incumbent(NamedTuple):
     price: Price
     version: int
     finder: object  # so that a technique can tell its own
+    wide_costs: WideCosts  # the data behind a user's functions may change afterwards
 
 
 class Controller:
@@ -41,14 +45,20 @@ class Controller:
         self.proofs = Proofs(vcsp.floor)
         self.work = 0
         self.history: list[Progress] = []
-        self.stagnates = options.time_limit is None and options.method == "auto"
+        self.stagnates = (
+            options.time_limit is None and options.method == "auto" and not options.prove
+        )
+        self.least_work = 0  # before which it does not count as stagnating
+        self._stragglers: set[int] = set()
+        self.on_improvement = options.on_improvement
+        self.oracle_counts: Counter[str] = Counter()
         self._target = None
         if options.target_cost is not None:
             self._target = vcsp.sign * exact(options.target_cost, "target_cost")
         self._lock = threading.RLock()
         self._proposals: dict[object, tuple[np.ndarray, Decoder]] = {}
         self._checked_at = self._improved_at = 0
-        self._check_work = _check_work(vcsp)
+        self._check_work = check_work(vcsp)
         self._restarting = False
         self.gives_up = 0.0  # the part of the time limit that is left when it stops empty-handed
         self._lower_levels_proved = len(vcsp.levels) == 1
@@ -84,22 +94,33 @@ class Controller:
     def offer(self, x: np.ndarray, finder: object = None) -> bool:
         """Check an assignment now; true if it is the best so far."""
         x = x.astype(np.int32)
-        price = self.vcsp.price(x)
+        started = time.monotonic()
+        wide_costs = self.vcsp.wide_costs(x)
+        price = self.vcsp.price(x, wide_costs)
         with self._lock:
             best = self.incumbent
+            if best is None:  # the last proposal must be checked within the limit too
+                self.clock.reserve(time.monotonic() - started - _SLACK, most=0.5)
+            if threading.get_ident() in self._stragglers:
+                return False
             if best is not None and price >= best.price:
                 return False
-            self.incumbent = Incumbent(x, price, self.version + 1, finder)
+            self.incumbent = Incumbent(x, price, self.version + 1, finder, wide_costs)
             self._improved_at = self.work
             self.audit(x)
             self._check_proofs()
             self._settle()
             if not price.broken:
                 self._record()
-                callback = self.options.on_improvement
+                callback = self.on_improvement
                 if callback and callback(self.result(final=False)):
                     self.clock.stop("callback")
             return True
+
+    def leave_behind(self, threads: Iterable[int]) -> None:
+        """From now on, nothing that these threads find counts."""
+        with self._lock:
+            self._stragglers.update(threads)
 
     def propose(self, finder: object, x: np.ndarray, decode: Decoder) -> None:
         """Offer `decode(x)` soon, unless the same finder has a newer x by then."""
@@ -108,6 +129,8 @@ class Controller:
 
     def check_proposals(self) -> None:
         with self._lock:
+            if threading.get_ident() in self._stragglers:
+                return
             proposals, self._proposals = self._proposals, {}
             self._checked_at = self.work
         for finder, (x, decode) in proposals.items():
@@ -121,7 +144,8 @@ class Controller:
             steps = math.ceil((bound - self.vcsp.constant) * self.vcsp.denominator)
             bound = self.vcsp.constant + Fraction(steps, self.vcsp.denominator)
         with self._lock:
-            if not self._restarting and self.proofs.add(source, bound):
+            is_heard = not self._restarting and threading.get_ident() not in self._stragglers
+            if is_heard and self.proofs.add(source, bound):
                 self._check_proofs()
                 self._settle()
                 if bound is not None:
@@ -155,7 +179,9 @@ class Controller:
             self.work += work
         # Checks take at most a fifth of the time, and the first answer never waits.
         due = self.incumbent is None or self.work - self._checked_at >= 4 * self._check_work
-        stagnant = self.stagnates and self.work - self._improved_at > self._patience()
+        stagnant = self.stagnates and self.work > max(
+            self._improved_at + self._patience(), self.least_work
+        )
         if self._proposals and (due or stagnant):
             self.check_proposals()
         elif stagnant:
@@ -165,29 +191,27 @@ class Controller:
                 self.clock.stop("time_limit")
 
     def result(self, final: bool = True) -> Result:
-        assert self.incumbent is not None
+        best = self.incumbent
+        assert best is not None
         if self.cost is not None:
             status = Status.OPTIMAL if self.is_optimal else Status.FEASIBLE
         else:
             status = Status.INFEASIBLE if self.infeasible else Status.UNKNOWN
         now = self.progress()
-        result = Result(
+        return Result(
             status=status,
             cost=now.cost,
-            costs={} if now.cost is None else self.vcsp.costs(self.incumbent.price),
+            costs={} if now.cost is None else self.vcsp.costs(best.price),
             bound=now.bound,
             maximize=self.vcsp.sign < 0,
             seconds=now.seconds,
             stopped_by=self.clock.reason if final else None,
             history=list(self.history),
             python_calls=list(self.python_calls),
-            _indices=self.incumbent.x,
-            _assignment=partial(self.vcsp.decode, self.incumbent.x),
-            _violations=partial(self.vcsp.violations, self.incumbent.x),
+            _x=lambda: best.x,
+            _assignment=partial(self.vcsp.decode, best.x),
+            _violations=partial(self.vcsp.violations, best.x, known=best.wide_costs),
         )
-        if final and self.vcsp.wide:  # the data behind a user's functions may change afterwards
-            _ = result.violations
-        return result
 
     def progress(self) -> Progress:
         cost, number = self.cost, self.vcsp.number
@@ -228,10 +252,10 @@ class Controller:
         log.info("%.3f s: cost %s, bound %s", *self.history[-1])
 
 
-def _check_work(vcsp: Vcsp) -> int:
+def check_work(vcsp: Vcsp) -> int:
     """About what pricing an assignment takes."""
     return (
-        sum(3 * MICROSECOND + 10 * block.scopes.size for block in vcsp.tables)
+        sum(3 * MICROSECOND + 10 * block.scopes.size for block in vcsp.dense)
         + sum(30 * MICROSECOND + 12 * len(block.literals) for block in vcsp.clauses)
         + sum(2 * MICROSECOND + 200 * len(constraint.scope) for constraint in vcsp.wide)
     )

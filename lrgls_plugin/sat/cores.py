@@ -10,6 +10,7 @@ from lrgls_plugin.sat.oracle import Oracle
 from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import Steps
 
+_ON_TRIAL = 20
 _MINIMISING_CONFLICTS = 300
 _MAX_MINIMISED = 200  # literals of a core
 _MINIMISING_WORK = 20_000_000
@@ -29,6 +30,8 @@ class CoreSearch:
     def share(self) -> float:
         """High while the bound, at its recent pace, would soon meet the cost."""
         search = self._search
+        if self._work < search.trial:
+            return _ON_TRIAL
         if self._work == 0 or not search.feasible:
             return 1.0 if search.feasible else 0.1
         pace = (self._recent_gain + search.formula.weights[-1]) / self._recent_work
@@ -41,15 +44,14 @@ class CoreSearch:
         return max(min(4 * (self._work + 5e7) / needed, 2), least)
 
     def steps(self) -> Steps:
-        with Oracle(self._search.formula.variables, strong=False) as self._oracle:
-            bound = 0
-            for work in self._find_cores():
-                self._work += work + 1
-                fading = math.exp(-4 * work / self._work)
-                self._recent_work = self._recent_work * fading + work + 1
-                self._recent_gain = self._recent_gain * fading + (self._bound - bound)
-                bound = self._bound
-                yield work
+        self._oracle, bound = self._search.new_oracle(strong=False), 0
+        for work in self._find_cores():
+            self._work += work + 1
+            fading = math.exp(-4 * work / self._work)
+            self._recent_work = self._recent_work * fading + work + 1
+            self._recent_gain = self._recent_gain * fading + (self._bound - bound)
+            bound = self._bound
+            yield work
 
     def _find_cores(self) -> Steps:
         search, oracle, goals, formula = (

@@ -24,14 +24,14 @@ def oracle_search(search: FormulaSearch) -> Steps:
     strong = context.worker % _STRONG_EVERY == 0 and len(formula.literals) < _STRONG_LITERALS
     if strong and context.controller.options.workers > 1:
         try:
-            oracle = context.resources.enter_context(Oracle(formula.variables, strong, apart=True))
+            oracle = search.new_oracle(strong, apart=True)
             yield from oracle.start()
             yield from _improve(search, oracle)
             return
         except OSError as error:
             log.info("the SAT oracle goes on in this process: %s", error)
     strong = strong and context.worker == 0
-    yield from _improve(search, context.resources.enter_context(Oracle(formula.variables, strong)))
+    yield from _improve(search, search.new_oracle(strong))
 
 
 def _improve(search: FormulaSearch, oracle: Oracle) -> Steps:

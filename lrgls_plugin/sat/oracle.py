@@ -1,6 +1,7 @@
 """A PySAT solver that works in bounded slices."""
 
 import threading
+from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 
@@ -23,7 +24,10 @@ class Oracle:
     holds the GIL, unless it is kept `apart`, in a child process.
     """
 
-    def __init__(self, variables: int, strong: bool, apart: bool = False) -> None:
+    def __init__(
+        self, variables: int, strong: bool, apart: bool = False, counts: Counter[str] | None = None
+    ) -> None:
+        self._counts, self._stats = Counter[str]() if counts is None else counts, dict[str, int]()
         self.variables = variables
         self._strong, self._apart = strong, apart
         self._solver = (ChildSolver if apart else Solver)("cadical195" if strong else "minisat22")
@@ -37,6 +41,7 @@ class Oracle:
     def __exit__(self, *exception: object) -> None:
         self._thread.shutdown(wait=not self._apart)
         self._solver.delete()
+        self._counts.update(self._stats)
 
     def start(self) -> Steps:
         """Lets other techniques run while a child process starts."""
@@ -73,7 +78,7 @@ class Oracle:
                 self._solver.conf_budget(left)
                 self._solver.prop_budget(max(_SLICE // _PER_PROPAGATION, 4 * self.variables))
             answer = self._solve_slice(assumptions)
-            stats = self._solver.accum_stats()
+            stats = self._stats = self._solver.accum_stats()
             spent = stats["conflicts"] - self._conflicts
             work = _PER_CONFLICT * spent + 60 * len(assumptions) + 60 * MICROSECOND
             work += _PER_PROPAGATION * (stats["propagations"] - self._propagations)

@@ -5,6 +5,7 @@ import numpy as np
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
 from lrgls_plugin.runtime.schedule import TrackRecord
+from lrgls_plugin.sat.oracle import Oracle
 from lrgls_plugin.transform.formula import Formula
 
 
@@ -22,6 +23,7 @@ class FormulaSearch:
         self.x: np.ndarray | None = None  # replaced, never changed in place
         self.price = (len(formula) + len(formula.sums) + 1, 0)
         self.bound = 0
+        self.trial = 0  # the work for which cores lead, whatever they show
         self._improved_at = 0
 
     @property
@@ -45,6 +47,12 @@ class FormulaSearch:
     def first_descent(self) -> int:
         """About the work that flips need for a first answer, before which the others wait."""
         return 40 * len(self.formula.literals)
+
+    def new_oracle(self, strong: bool, apart: bool = False) -> Oracle:
+        """It is deleted when the worker ends."""
+        context = self.context
+        oracle = Oracle(self.formula.variables, strong, apart, context.controller.oracle_counts)
+        return context.resources.enter_context(oracle)
 
     def promise(self, technique: str) -> float:
         weights = self.formula.weights

@@ -1,5 +1,6 @@
 """Combine the engines' techniques, by the structure of the model."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -30,7 +31,7 @@ from lrgls_plugin.transform.one_hot import may_be_network, one_hot_form
 from lrgls_plugin.transform.ranges import range_bound
 from lrgls_plugin.transform.rewriting import Rewritten
 from lrgls_plugin.transform.tabulation import as_tables, work_to_tabulate
-from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
+from lrgls_plugin.work import MILLISECOND, SECOND, Steps
 
 # Shares of the work. A pair holds before and after the first feasible assignment.
 _TABLES, _LATE_TABLES = 3, 8
@@ -40,8 +41,10 @@ _ONE_HOT, _ONE_HOT_NEAR_ITS_BOUND = 2, 8
 
 _EASY = 20 * MILLISECOND  # work after which an easy model is solved, and costly set-ups may begin
 _MAX_LISTED = 15_000_000  # `Vcsp.size`, past which only the graph can do without listing values
-_SMALL_FORMULA = 2000  # literals; cores often settle it before Numba could even load
-_CORES_FIRST = 5 * MILLISECOND
+# Programs written for RC2 expect a proof wherever it finds one at once, so cores go first: alone,
+# before Numba is loaded, and then in the lead. Each is a most, and a part of the time limit.
+_CORES_ALONE, _CORES_LEAD = (200 * MILLISECOND, 0.02), (2500 * MILLISECOND, 0.06)
+_LOADING = 300  # work per literal, to give a formula to the oracle
 
 
 def portfolio(context: Context) -> Steps:
@@ -128,9 +131,17 @@ def _on_formula(context: Context) -> Steps:
         return
     search.prove(0)
     cores, oracle = sat.techniques(search, alone=False)
-    if len(formula.literals) <= _SMALL_FORMULA and context.allows(cores.name):
-        while context.work < _CORES_FIRST and (work := next(cores.steps, None)) is not None:
-            yield work + 50 * MICROSECOND
+    limit = context.controller.options.time_limit
+    alone, lead = (
+        int(min(most, part * SECOND * (math.inf if limit is None else limit)))
+        for most, part in (_CORES_ALONE, _CORES_LEAD)
+    )
+    if context.worker == 0 and context.allows(cores.name):
+        search.trial = lead * (_LOADING * len(formula.literals) < lead)
+        context.controller.least_work = search.trial * 5 // 4
+        alone *= _LOADING * len(formula.literals) < alone
+        while context.work < alone and (work := next(cores.steps, None)) is not None:
+            yield work
     search.catch_up()
     if search.solved:
         return
@@ -195,7 +206,7 @@ def _as_published(context: Context, vcsp: Vcsp) -> Steps:
         from lrgls_plugin.engines.tables.paper import paper_steps
 
     def build() -> tuple[Factors, Scale]:
-        binary = not vcsp.wide and all(block.scopes.shape[1] <= 2 for block in vcsp.tables)
+        binary = not vcsp.wide and all(block.scopes.shape[1] <= 2 for block in vcsp.dense)
         return factors_of(vcsp if binary else to_binary(vcsp, context.proceed).finish())
 
     factors, scale = context.shared.get("factors", build)

@@ -68,6 +68,7 @@ def _stage(
     best = controller.incumbent
     stage = search(weighted(vcsp, factors, met), options, part, best.x if best else start)
     controller.python_calls = stage.python_calls
+    controller.work += stage.work
     return stage
 
 

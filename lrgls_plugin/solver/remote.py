@@ -20,7 +20,7 @@ from lrgls_plugin.solver.functions import rewrite
 
 _FIRST_ROUND = 0.5  # seconds; later ones last as long as all before them
 _LONGEST_ROUND = 60.0
-_GRACE = 0.5  # seconds after the limit in which the last rounds may still report
+_GRACE = 0.25  # seconds after the limit in which the last rounds may still report
 _MAX_FAILURES = 3  # in a row
 
 
@@ -31,19 +31,23 @@ class Outcome(NamedTuple):
     x: np.ndarray
     bound: Exact | None  # None if the model is infeasible
     python_calls: list[PythonCall]
+    work: int
 
 
 def search_round(search: Search, vcsp: Vcsp, options: Options, start: np.ndarray) -> Outcome:
     controller = search(vcsp, options, Clock(options.time_limit), start)
     assert controller.incumbent
     bound = None if controller.infeasible else controller.bound
-    return Outcome(controller.incumbent.x, bound, controller.python_calls)
+    return Outcome(controller.incumbent.x, bound, controller.python_calls, controller.work)
 
 
 def search_in_rounds(
     controller: Controller, executor: Executor, start: np.ndarray, search: Search
-) -> None:
-    """Keeps `workers` rounds in flight. With no time limit, ends once that many bring nothing."""
+) -> bool:
+    """Keeps `workers` rounds in flight. With no time limit, ends once that many bring nothing.
+
+    False if half of the time has passed without an answer, as on a busy executor.
+    """
     clock, options = controller.clock, controller.options
     vcsp, seeds = _portable(controller), itertools.count(options.seed)
     plain = replace(
@@ -56,11 +60,13 @@ def search_in_rounds(
         workers=1,
     )
     running: set[Future[Outcome]] = set()
+    is_timed = clock.limit is not None or options.prove
     reports = fruitless = failures = 0
 
     def submit() -> Future[Outcome]:
-        length = min(max(_FIRST_ROUND, clock.elapsed()), _LONGEST_ROUND, 0.95 * clock.remaining())
-        limit = None if clock.limit is None else max(length, 0.05)
+        part = 0.95 if reports else 0.25  # of the time left; the first answer must come early
+        length = min(max(_FIRST_ROUND, clock.elapsed()), _LONGEST_ROUND, part * clock.remaining())
+        limit = max(length, 0.05) if is_timed else None
         remote = replace(plain, time_limit=limit, seed=next(seeds))
         best = controller.incumbent
         return executor.submit(search_round, search, vcsp, remote, best.x if best else start)
@@ -69,10 +75,15 @@ def search_in_rounds(
         while failures < _MAX_FAILURES:
             if not clock.stopped() and fruitless < options.workers:
                 running |= {submit() for _ in range(options.workers - len(running))}
-            # A worker may have to compile first, which no time limit counts.
-            late = clock.remaining() < -_GRACE and reports > 0
-            if not running or late or clock.reason not in (None, "time_limit"):
-                return
+            if reports == 0 and clock.limit and clock.remaining() < clock.limit / 2:
+                log.warning("lrgls: the executor has not answered; the search goes on here")
+                return False
+            if (
+                not running
+                or clock.remaining() < -_GRACE
+                or clock.reason not in (None, "time_limit")
+            ):
+                return True
             done, running = wait(running, 0.05, FIRST_COMPLETED)
             for future in done:
                 try:
@@ -86,7 +97,7 @@ def search_in_rounds(
                     failures += 1
                 else:
                     reports, failures = reports + 1, 0
-                    fruitless = 0 if improved or clock.limit is not None else fruitless + 1
+                    fruitless = 0 if improved or is_timed else fruitless + 1
         clock.stop("executor")
     except BrokenExecutor:
         if controller.incumbent is None:
@@ -95,10 +106,12 @@ def search_in_rounds(
     finally:
         for future in running:
             future.cancel()
+    return True
 
 
 def _accept(controller: Controller, outcome: Outcome) -> bool:
     controller.python_calls = outcome.python_calls
+    controller.work += outcome.work
     improved = controller.offer(outcome.x)
     controller.prove("the executor", outcome.bound)
     return improved

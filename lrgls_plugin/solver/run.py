@@ -2,6 +2,8 @@
 
 import contextlib
 import functools
+import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -11,17 +13,20 @@ from lrgls_plugin import startup
 from lrgls_plugin.clock import Clock, Stopped
 from lrgls_plugin.costs import Exact
 from lrgls_plugin.errors import CeilingTooLow
-from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
-from lrgls_plugin.result import Conflict, Result
-from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.result import Conflict, Result, Status
+from lrgls_plugin.runtime.controller import Controller, check_work
 from lrgls_plugin.solver.search import Opening, search
+from lrgls_plugin.transform.compaction import Compaction, compaction_of
 from lrgls_plugin.transform.levels import relaxed
+from lrgls_plugin.work import MILLISECOND
 
 # When the least-violating assignment is searched for: after a proof of infeasibility, then only
 # if the caller reads it, or also when time runs short with nothing feasible.
 Fallback = Literal["after a proof", "on demand", "best effort"]
 _KEPT_FOR_BEST_EFFORT = 0.3  # of the time limit
+_LONG_CHECK = 150 * MILLISECOND
 
 
 def run(
@@ -38,7 +43,13 @@ def run(
             opening(controller, start)
 
     vcsp, start = prepared(vcsp, options, start)
+    if (vcsp.clauses or not opening) and (compaction := compaction_of(vcsp)):
+        return _run_compacted(vcsp, compaction, options, clock, start, opening, fallback)
+    if UNSET in start and check_work(vcsp) > _LONG_CHECK and clock.stopped():
+        return unsearched(vcsp, lambda: vcsp, clock)
     controller = optimise(vcsp, options, clock, start, open_search)
+    if controller.work == 0:
+        warn_if_out_of_time(clock)
     is_wanted = controller.infeasible or (fallback == "best effort" and controller.cost is None)
     if is_wanted and clock.reason != "interrupt":
         left = None if clock.limit is None else max(clock.remaining(), 0)
@@ -48,6 +59,54 @@ def run(
         _break_least(controller, left)
     vcsp.conclude(feasible=controller.cost is not None)
     return controller.result()
+
+
+def _run_compacted(
+    vcsp: Vcsp,
+    compaction: Compaction,
+    options: Options,
+    clock: Clock,
+    start: np.ndarray,
+    opening: Opening | None,
+    fallback: Fallback,
+) -> Result:
+    def lifted(result: Result) -> Result:
+        x = functools.cache(lambda: compaction.lift(result._indices))
+        return replace(result, _x=x, _assignment=lambda most: vcsp.decode(x(), most))
+
+    callback = options.on_improvement
+    own = replace(
+        options,
+        initial=None,
+        change_cost=None,
+        on_improvement=callback and (lambda result: callback(lifted(result))),
+    )
+    return lifted(run(compaction.vcsp, own, clock, compaction.project(start), opening, fallback))
+
+
+def unsearched(variables: Vcsp, whole: Callable[[], Vcsp], clock: Clock) -> Result:
+    """When time has run out before even one assignment was priced. Each takes its first value."""
+    warn_if_out_of_time(clock)
+    x = np.zeros(len(variables.sizes), np.int32)
+    return Result(
+        status=Status.UNKNOWN,
+        cost=None,
+        bound=None,
+        maximize=variables.sign < 0,
+        seconds=clock.elapsed(),
+        stopped_by=clock.reason,
+        history=[],
+        _x=lambda: x,
+        _assignment=functools.partial(variables.decode, x),
+        _violations=lambda most: whole().observed().violations(x, most),
+    )
+
+
+def warn_if_out_of_time(clock: Clock) -> None:
+    if clock.reason == "time_limit" and clock.limit and clock.root is clock:
+        warnings.warn(
+            "the time limit ran out before the search began", RuntimeWarning, stacklevel=4
+        )
 
 
 def find_conflict(
@@ -99,7 +158,9 @@ def _break_least(controller: Controller, seconds: float | None) -> None:
 
     assert controller.incumbent
     limit = None if controller.infeasible else seconds
-    options = replace(controller.options, on_improvement=None, target_cost=None, time_limit=limit)
+    options = replace(
+        controller.options, on_improvement=None, target_cost=None, time_limit=limit, prove=False
+    )
     opening = knowing_one_must_break if controller.vcsp.limit is None else None
     second = search(
         relaxed(controller.vcsp), options, Clock(seconds), controller.incumbent.x, opening=opening
@@ -117,6 +178,7 @@ def _on_demand(controller: Controller, seconds: float | None) -> Result:
     return replace(
         controller.result(final=False),
         stopped_by=controller.clock.reason,
+        _x=lambda: finished()._indices,
         _assignment=lambda most: finished()._assignment(most),
         _violations=lambda most: finished()._violations(most),
     )

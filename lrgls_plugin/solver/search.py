@@ -53,6 +53,7 @@ def _watching(controller: Controller) -> contextlib.AbstractContextManager[objec
 def _attempt(
     controller: Controller, start: np.ndarray, without: frozenset[str], opening: Opening | None
 ) -> None:
+    executor = controller.options.executor
     try:
         if UNSET not in start:
             controller.offer(start)
@@ -61,9 +62,7 @@ def _attempt(
         controller.clock.proceed()
         if len(controller.vcsp.levels) > 1:
             search_by_level(controller, start, search)
-        elif (executor := controller.options.executor) is not None:
-            search_in_rounds(controller, executor, start, search)
-        else:
+        elif executor is None or not search_in_rounds(controller, executor, start, search):
             search_on_threads(controller, start, without)
     except Stopped:
         pass

@@ -1,20 +1,27 @@
 """Run the portfolio on one thread per worker."""
 
+import queue
 import threading
+import time
 from contextlib import suppress
 
 import numpy as np
 
-from lrgls_plugin.clock import Stopped
+from lrgls_plugin.clock import RESTART, Stopped
 from lrgls_plugin.kernels import first_run
 from lrgls_plugin.kernels.first_run import Postponed
+from lrgls_plugin.model.functions import Function
+from lrgls_plugin.result import Result
 from lrgls_plugin.runtime.context import Context, Shared
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.startup import compiling, loading
 
+_LARGE = 50_000  # `Vcsp.size`, from which one step of setting up may outlast the limit
+_GRACE = 0.1  # seconds
+
 
 def search_on_threads(controller: Controller, start: np.ndarray, without: frozenset[str]) -> None:
-    """The calling thread is worker 0."""
+    """The calling thread is worker 0, unless it must stay free to keep the time limit."""
     shared, failures = Shared(), list[BaseException]()
 
     def work(worker: int) -> None:
@@ -28,20 +35,60 @@ def search_on_threads(controller: Controller, start: np.ndarray, without: frozen
                 "interrupt" if isinstance(failure, KeyboardInterrupt) else "error"
             )
 
+    vcsp = controller.vcsp
+    # Users' functions may depend on their thread, and are stopped between two calls anyway.
+    watches = vcsp.size > _LARGE and not any(isinstance(c, Function) for c in vcsp.wide)
     helpers = [
         threading.Thread(target=work, args=(worker,), daemon=True)
-        for worker in range(1, controller.options.workers)
+        for worker in range(0 if watches else 1, controller.options.workers)
     ]
-    for helper in helpers:
-        helper.start()
-    work(0)
-    for helper in helpers:
-        while helper.is_alive():
-            if controller.clock.reason == "interrupt" and compiling.running:
-                break  # a compilation cannot be stopped, and nobody wants to wait for it
-            helper.join(0.05)
+    if watches:
+        _watch(controller, helpers)
+    else:
+        for helper in helpers:
+            helper.start()
+        work(0)
+        for helper in helpers:
+            # A compilation cannot be stopped, and nobody wants to wait for it.
+            while helper.is_alive() and not (
+                controller.clock.reason == "interrupt" and compiling.running
+            ):
+                helper.join(0.05)
     if failures:
         raise failures[0]
+
+
+def _watch(controller: Controller, workers: list[threading.Thread]) -> None:
+    """Runs the caller's callback here, and leaves behind a worker that does not stop in time."""
+    clock, callback, results = (
+        controller.clock,
+        controller.on_improvement,
+        queue.SimpleQueue[Result](),
+    )
+
+    def call_back() -> None:
+        while callback and not results.empty() and clock.reason != "callback":
+            if callback(results.get()):
+                clock.stop("callback")
+
+    controller.on_improvement, deadline = callback and results.put, None
+    try:
+        for worker in workers:
+            worker.start()
+        while running := [worker for worker in workers if worker.is_alive()]:
+            running[0].join(0.01)
+            call_back()
+            if clock.stopped() and clock.reason != RESTART:
+                deadline = deadline or time.monotonic() + _GRACE
+                if time.monotonic() > deadline:
+                    break
+    except BaseException as error:
+        clock.stop("interrupt" if isinstance(error, KeyboardInterrupt) else "error")
+        raise
+    finally:
+        controller.leave_behind(worker.ident or 0 for worker in workers if worker.is_alive())
+        controller.on_improvement = callback
+    call_back()
 
 
 def _work(context: Context) -> None:

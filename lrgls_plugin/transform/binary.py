@@ -29,7 +29,7 @@ def to_binary(vcsp: Vcsp, proceed: Callable[[], None] = lambda: None) -> Draft:
     draft = draft_over(vcsp)
     label: Label = ""
     try:
-        for block in vcsp.tables:
+        for block in vcsp.each_table:
             label = block.labels[0]
             wide = block.scopes.shape[1] > 2
             chain = table_automaton(block.costs, MAX_HIDDEN_VALUES) if wide else None

@@ -31,9 +31,7 @@ def with_change_costs(vcsp: Vcsp, start: np.ndarray, planned: list[int], cost: N
             draft.add_table([variable], condition_costs(kept, weight), label)
     added = draft.finish()
     return replace(
-        vcsp,
-        tables=[*vcsp.tables, *added.tables],
-        clauses=[*vcsp.clauses, *added.clauses],
+        vcsp.including(added),
         wide=[*vcsp.wide, *added.wide],
         kind=widest((vcsp.kind, number_type(cost))),
     )

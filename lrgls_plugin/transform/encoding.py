@@ -73,7 +73,7 @@ class Encoding:
             if len(literals) != 2:
                 self._add([list(literals), *at_most_one(literals, self._fresh)])
                 yield
-        for block in self._vcsp.tables:
+        for block in self._vcsp.each_table:
             yield from self._add_tables(block)
         for constraint in self._vcsp.wide:
             if len(self._clauses) < _MAX_CLAUSES:

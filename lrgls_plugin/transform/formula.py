@@ -101,7 +101,7 @@ def is_clausal(vcsp: Vcsp) -> bool:
         hard_sum = isinstance(c, Linear) and c.weight is None and c.magnitude < MAX_SUM
         return hard_sum or isinstance(c, ClauseGroup)
 
-    boolean = bool((vcsp.sizes == 2).all()) and not vcsp.tables
+    boolean = bool((vcsp.sizes == 2).all()) and not vcsp.dense
     return boolean and bool(vcsp.clauses) and all(map(fits, vcsp.wide))
 
 

@@ -33,14 +33,27 @@ def weighted(vcsp: Vcsp, factors: Mapping[int, Exact], met: Container[int]) -> V
         replace(block, costs=block.costs.affine(factors.get(block.priority, 0)), priority=0)
         for block in vcsp.tables
     ]
+    stacks = [replace(s, costs=s.costs.affine(factors.get(0, 0))) for s in vcsp.stacks]
     clauses = [
         replace(block, weights=block.weights.affine(factors.get(block.priority, 0)), priority=0)
         for block in vcsp.clauses
     ]
     constant = factors.get(0, 0) * vcsp.own_constant - sum(map(offset_of, wide))
     return replace(
-        vcsp, constant=constant, tables=tables, clauses=clauses, wide=wide, priorities={}
+        vcsp,
+        constant=constant,
+        tables=tables,
+        stacks=stacks,
+        clauses=clauses,
+        wide=wide,
+        priorities={},
     )
+
+
+def with_unit_weights(vcsp: Vcsp) -> Vcsp:
+    """Each hard constraint costs 1 instead."""
+    soft = relaxed(vcsp)
+    return weighted(soft, dict.fromkeys([0, *soft.levels], 1), ())
 
 
 def hard_part(vcsp: Vcsp) -> Vcsp:
@@ -65,7 +78,7 @@ def _scaled(function: Function, factor: Exact) -> Function:
 def relaxed(vcsp: Vcsp) -> Vcsp:
     """A new highest level counts what is broken. Only a large cost function still forbids."""
     top = max(*vcsp.levels, 0) + 1
-    tables, constant = list(vcsp.tables), vcsp.constant
+    tables, constant = list(vcsp.each_table), vcsp.constant
     wide: list[tuple[Wide, int]] = []
     for at, c in enumerate(vcsp.wide):
         level = vcsp.priorities.get(at, 0)
@@ -87,6 +100,7 @@ def relaxed(vcsp: Vcsp) -> Vcsp:
     return replace(
         vcsp,
         constant=constant,
+        stacks=(),
         tables=[
             replace(block, costs=costs, priority=level)
             for block in tables

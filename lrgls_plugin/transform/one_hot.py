@@ -9,7 +9,7 @@ import numpy as np
 
 from lrgls_plugin.costs import exact_sum
 from lrgls_plugin.model.draft import flatten, starts_of
-from lrgls_plugin.transform.factors import Factors, Group
+from lrgls_plugin.transform.factors import Factors, grouped
 from lrgls_plugin.transform.formula import Formula, truth
 from lrgls_plugin.work import MICROSECOND
 
@@ -120,5 +120,4 @@ def _tabulate(formula: Formula, groups: list[list[int]]) -> Generator[int, None,
             unary[starts[scope[0]] : starts[scope[0] + 1]] = table
         else:
             shared.setdefault((table.shape, table.tobytes()), (table, []))[1].append(scope)
-    wide = [Group(np.array(scopes, np.int32), table) for table, scopes in shared.values()]
-    return Factors(sizes, unary, wide, 0, top)
+    return Factors(sizes, unary, grouped(shared.values()), 0, top)

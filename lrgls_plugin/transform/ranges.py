@@ -19,7 +19,7 @@ _MAX_TERMS = 4
 def range_bound(rewritten: Rewritten) -> Exact:
     vcsp = rewritten.vcsp
     spans, bound = _narrowed(vcsp), vcsp.floor
-    for block in vcsp.tables if spans else ():
+    for block in vcsp.each_table if spans else ():
         costs = block.costs
         for v in block.scopes[:, 0].tolist() if block.scopes.shape[1] == 1 else ():
             if v in spans:

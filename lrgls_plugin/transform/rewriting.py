@@ -27,8 +27,8 @@ from lrgls_plugin.expressions.routes import (
     compiled_price,
 )
 from lrgls_plugin.expressions.unreadable import Unreadable
-from lrgls_plugin.model.draft import Draft, draft_over
-from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.draft import STACKABLE, Draft, draft_over
+from lrgls_plugin.model.functions import Function, tables_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import clauses_as_sums
 from lrgls_plugin.result import PythonCall
@@ -38,6 +38,7 @@ _CALLS = 1_500_000  # to Python functions before the search starts, over the who
 # Families of one piece of code, past which one compilation beats reading each: of functions
 # with few combinations, and of those with many.
 _MANY_FAMILIES = 150, 4000
+_MANY_TABLES = 50
 _QUICK_GRAPH = 12  # nodes per change, under which machine code is not worth trying
 
 
@@ -156,7 +157,7 @@ def rewrite_functions(
         with contextlib.suppress(_TooSlow):
             router.compile(slow)
     made = draft.finish()
-    result.vcsp = replace(vcsp, tables=[*vcsp.tables, *made.tables], clauses=(), wide=made.wide)
+    result.vcsp = replace(vcsp.including(made), clauses=(), wide=made.wide)
     return result
 
 
@@ -211,9 +212,31 @@ def _tabulate_cheap(
             spent += calls_per_use * sum(map(len, equals))
             if spent > _CALLS and calls_per_use > 100:
                 break
-            for family in equals:
+            done |= _tabulate_together(draft, equals, proceed)
+            for family in [family for family in equals if family[0] not in done]:
                 table = family[0].tabulate(vcsp.shape(family[0].scope), proceed)
                 for constraint in family:
                     draft.add_table(constraint.scope, table, constraint.label)
                 done.add(family[0])
+    return done
+
+
+def _tabulate_together(
+    draft: Draft, families: list[Family], proceed: Callable[[], None]
+) -> set[Function]:
+    """Many small functions of one kind become one stack, unless one of them is undefined."""
+    alike: defaultdict[Hashable, list[Family]] = defaultdict(list)
+    for family in families if len(families) >= _MANY_TABLES else ():
+        first = family[0]
+        pricing = first.weight, first.graded, first.factor, first.offset
+        alike[tuple(map(len, first.domains)), pricing].append(family)
+    done: set[Function] = set()
+    for members in alike.values():
+        firsts = [family[0] for family in members]
+        if firsts[0].entries <= STACKABLE and (costs := tables_of(firsts, proceed)):
+            uses = [constraint for family in members for constraint in family]
+            which = np.repeat(np.arange(len(members)), list(map(len, members)))
+            scopes = np.array([constraint.scope for constraint in uses])
+            draft.add_tables(scopes, costs, which, [constraint.label for constraint in uses])
+            done.update(firsts)
     return done

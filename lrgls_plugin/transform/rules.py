@@ -33,7 +33,7 @@ class Rules:
         self._vcsp = hard = hard_part(vcsp)
         self._tables: list[tuple[Tables, range]] = []
         self._wide: dict[int, Wide] = {}
-        for block in hard.tables:
+        for block in hard.each_table:
             if block.costs.forbids:
                 first = len(self.labels)
                 for label, scope in zip(block.labels, block.scopes.tolist(), strict=True):
@@ -58,4 +58,4 @@ class Rules:
                 scopes = block.scopes[np.array(kept) - own.start]
                 tables.append(Tables(block.costs, scopes, [self.labels[k] for k in kept]))
         wide = [self._wide[number] for number in sorted(chosen & self._wide.keys())]
-        return replace(self._vcsp, tables=tables, clauses=(), wide=wide, limit=None)
+        return replace(self._vcsp, tables=tables, stacks=(), clauses=(), wide=wide, limit=None)

@@ -70,7 +70,7 @@ def as_tables(vcsp: Vcsp, proceed: Callable[[], None]) -> Vcsp:
             draft.add_table(constraint.scope, tables[key], constraint.label)
         else:
             draft.add_table(constraint.scope, constraint.tabulate(shape), constraint.label)
-    return replace(vcsp, tables=[*vcsp.tables, *draft.finish().tables], wide=())
+    return replace(vcsp.including(draft.finish()), wide=())
 
 
 def _add_differences(draft: Draft, constraint: AllDifferent, tables: dict[Hashable, Costs]) -> None:

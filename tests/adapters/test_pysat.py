@@ -117,7 +117,7 @@ def test_interrupt_from_another_thread():
         (lambda f: f.soft[2].append("x"), "soft clause 2 .* must hold integer literals"),
         (lambda f: f.hard.append([2**40]), "hard clause 1 .* variables go from 1 to"),
         (lambda f: f.wght.__setitem__(1, float("nan")), r"weight of soft clause 1 \[2\]"),
-        (lambda f: f.wght.__setitem__(1, float("inf")), r"weight of soft clause 1 \[2\]"),
+        (lambda f: f.wght.__setitem__(1, -float("inf")), r"weight of soft clause 1 \[2\]"),
         (lambda f: f.wght.__setitem__(1, "2"), r"weight of soft clause 1 \[2\]"),
         (lambda f: f.wght.pop(), "3 soft clauses but 2 weights"),
     ],

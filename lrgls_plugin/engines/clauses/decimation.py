@@ -3,7 +3,7 @@
 import numpy as np
 
 from lrgls_plugin.engines.clauses.flips import Index
-from lrgls_plugin.kernels.jit import kernel, signed
+from lrgls_plugin.kernels.jit import helper, kernel, signed
 
 FREE = 2
 
@@ -14,14 +14,23 @@ def decimate(index: Index, preferred: np.ndarray, random: np.random.Generator) -
     lengths = np.diff(index.first_literal).astype(np.int32)
     units = np.flatnonzero(lengths[len(index.limits) :] == 1) + len(index.limits)
     hard, soft = units[units < index.first_soft], units[units >= index.first_soft]
-    soft = soft[np.argsort(-index.cost[soft] * random.uniform(0.5, 1, len(soft)))]
+    soft = soft[
+        np.argsort(-index.cost[soft] * random.uniform(random.uniform(0.5, 1), 1, len(soft)))
+    ]
     queues = np.zeros((2, len(lengths)), np.uint32)
     queues[0, : len(hard)], queues[1, : len(soft)] = hard, soft
     ends = np.array([[0, len(hard)], [0, len(soft)]])
-    _decimate(
-        index, x, preferred.astype(np.uint8), random.permutation(len(x)), lengths, queues, ends
-    )
+    order, room = random.permutation(len(x)), index.limits[:, 0].copy()
+    _decimate(index, x, preferred.astype(np.uint8), order, lengths, queues, ends, room)
     return x
+
+
+@helper
+def _fits(index: Index, room: np.ndarray, literal: int) -> bool:
+    for i in range(index.first_term[literal], index.first_term[literal + 1]):
+        if index.terms[i, 1] > room[index.terms[i, 0]]:
+            return False
+    return True
 
 
 @kernel
@@ -33,8 +42,9 @@ def _decimate(
     open_literals: np.ndarray,
     queues: np.ndarray,
     ends: np.ndarray,
+    room: np.ndarray,
 ) -> None:
-    """`open_literals` turns negative once a clause is true. Sums are left to the search."""
+    """`open_literals` turns negative once a clause is true. `room` is what each sum has left."""
     position = 0
     while position < len(order):
         side, literal = 0 if ends[0, 0] < ends[0, 1] else 1, -1
@@ -52,6 +62,10 @@ def _decimate(
                 literal = 2 * v + 1 - preferred[v]
         if literal < 0:
             continue
+        if side == 1 and not _fits(index, room, literal) and _fits(index, room, literal ^ 1):
+            literal ^= 1
+        for i in range(index.first_term[literal], index.first_term[literal + 1]):
+            room[index.terms[i, 0]] -= index.terms[i, 1]
         x[literal >> 1] = 1 - (literal & 1)
         for i in range(index.first_occurrence[literal], index.first_occurrence[literal + 1]):
             open_literals[index.occurrences[i]] = -1

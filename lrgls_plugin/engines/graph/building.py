@@ -53,7 +53,7 @@ class _Builder:
                 AllDifferent(clique, 0, None, value_keys([vcsp.domains[v] for v in clique]))
             )
             inside |= dict.fromkeys(clique, number)
-        for block in vcsp.tables:
+        for block in vcsp.each_table:
             proceed()
             self._add_tables(block, inside)
         called = []
@@ -87,7 +87,8 @@ class _Builder:
                 assembly.constrain(node, HARD, (0, 0, 1, 0), scope)
 
     def _is_equality(self, scope: Sequence[int], forbidden: np.ndarray) -> bool:
-        same = self._vcsp.domains[scope[0]] is self._vcsp.domains[scope[1]]
+        a, b = self._vcsp.domains[scope[0]], self._vcsp.domains[scope[1]]
+        same = a is b or (isinstance(a, range) and a == b)
         return same and bool(forbidden.diagonal().all())
 
     def _add_table(

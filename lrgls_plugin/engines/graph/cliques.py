@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.model.blocks import stack_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import AllDifferent, Wide
 
@@ -15,11 +16,14 @@ _LEAST_PERMUTATION = 4  # variables
 def differing_pairs(vcsp: Vcsp) -> np.ndarray:
     """The pairs of variables with one domain whose tables forbid them all equal values."""
     found = [np.zeros((0, 2), np.int64)]
-    domains = np.fromiter(map(id, vcsp.domains), np.int64, len(vcsp.domains))
-    for block in vcsp.tables:
-        forbidden = block.costs.forbidden
-        if forbidden.ndim == 2 and len(forbidden) > 2 and forbidden.diagonal().all():
-            found.append(block.scopes[np.equal(*domains[block.scopes.T])])
+    numbers: dict[Any, int] = {}
+    keys = (domain if isinstance(domain, range) else id(domain) for domain in vcsp.domains)
+    domains = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    for stack in (*map(stack_of, vcsp.tables), *vcsp.stacks):
+        forbidden = stack.costs.forbidden
+        if forbidden.ndim == 3 and forbidden.shape[1] > 2:
+            scopes = stack.scopes[forbidden.diagonal(0, 1, 2)[stack.which].all(1)]
+            found.append(scopes[np.equal(*domains[scopes.T])])
     return np.unique(np.sort(np.concatenate(found), 1), axis=0)
 
 

@@ -75,7 +75,7 @@ def _on_values(search: GraphSearch) -> list[Technique]:
 
 def _has_costs(vcsp: Vcsp) -> bool:
     graded = (getattr(c, "graded", False) or getattr(c, "weight", 1) for c in vcsp.wide)
-    return any(graded) or any(block.costs.span[0] != block.costs.span[1] for block in vcsp.tables)
+    return any(graded) or any(block.is_costly for block in vcsp.dense)
 
 
 def _annealing(search: GraphSearch) -> Steps:

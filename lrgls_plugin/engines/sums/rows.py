@@ -40,7 +40,7 @@ class Program(NamedTuple):
 def program_of(vcsp: Vcsp) -> Generator[int, None, Program | None]:
     """None if no row can raise the bound. Leaving a constraint out only relaxes the model."""
     collector = _Collector(vcsp)
-    for block in vcsp.blocks:
+    for block in [*vcsp.each_table, *vcsp.clauses]:
         collector.add_block(block)
         yield 20 * MICROSECOND
     for constraint in vcsp.wide:
@@ -79,7 +79,7 @@ class _Collector:
         self._limits.append((np.asarray(limits, float), np.broadcast_to(weights, len(limits))))
         self._rows, self._size = self._rows + len(limits), self._size + len(row)
 
-    def add_block(self, block: Tables | Clauses) -> None:
+    def add_block(self, block: Any) -> None:
         if isinstance(block, Clauses):
             self._add_clauses(block)
             return

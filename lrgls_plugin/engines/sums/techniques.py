@@ -41,10 +41,10 @@ def _may_pay(vcsp: Vcsp) -> bool:
         return False
     sums = [c for c in vcsp.wide if isinstance(c, Linear | AllDifferent)]
     lengths = np.concatenate([[], *(np.diff(block.starts) for block in vcsp.clauses)])
-    costly = [b.scopes.shape[1] for b in vcsp.tables if b.costs.span[0] != b.costs.span[1]]
+    costly = [b.scopes.shape[1] for b in vcsp.dense if b.is_costly]
     has_costs = 1 in costly or any(c.weight for c in sums) or bool(vcsp.clauses)
     has_long_clauses = lengths[lengths >= 5].sum() > _LONG_CLAUSES * lengths.sum()
-    forbids = any(block.costs.forbids for block in vcsp.tables)
+    forbids = any(block.costs.forbids for block in vcsp.dense)
     only_conflicts = set(costly) == {1} and (forbids or SparseTable in map(type, vcsp.wide))
     return has_costs and bool(sums or has_long_clauses or only_conflicts)
 

@@ -71,13 +71,13 @@ def build_network(factors: Factors, narrow: bool = True) -> Network:
     unary[padded_positions(row, factors)] = factors.unary
 
     pool = _Pool(dtype)
-    pairs = [group for group in factors.groups if group.table.ndim == 2]
-    ends = np.concatenate([np.zeros((0, 2), np.int32), *(scopes for scopes, _ in pairs)])
-    uses = [len(scopes) for scopes, _ in pairs]
-    tables = np.array([(pool.add(t), pool.add(t.T)) for _, t in pairs], np.int64).reshape(-1, 2)
+    pairs = [group for group in factors.groups if len(group.shape) == 2]
+    ends = np.concatenate([np.zeros((0, 2), np.int32), *(group.scopes for group in pairs)])
+    tables = [np.zeros((0, 2), np.int64)]
+    tables += [np.column_stack((pool.add(t), pool.add(t.swapaxes(1, 2))))[k] for _, t, k in pairs]
     owners, neighbours = ends.ravel(), ends[:, ::-1].ravel()
     order = np.argsort(owners.astype(np.int64) * count + neighbours, kind="stable")
-    columns = (neighbours, np.repeat(tables, uses, 0).ravel(), row[neighbours], widths[neighbours])
+    columns = (neighbours, np.concatenate(tables).ravel(), row[neighbours], widths[neighbours])
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
 
@@ -110,8 +110,8 @@ def build_network(factors: Factors, narrow: bool = True) -> Network:
 
 def _largest_local_cost(factors: Factors) -> float:
     totals = np.maximum.reduceat(factors.unary, factors.starts[:-1]).astype(float)
-    for scopes, table in factors.groups:
-        np.add.at(totals, scopes, float(table.max()))
+    for scopes, tables, which in factors.groups:
+        np.add.at(totals, scopes, tables.reshape(len(tables), -1).max(1)[which, None].astype(float))
     return totals.max()
 
 
@@ -123,21 +123,19 @@ class _Pool:
         self._starts: dict[bytes, int] = {}
         self._length = 0
 
-    def add(self, table: np.ndarray) -> int:
-        if table.ndim == 2:
-            padded: np.ndarray = np.zeros(
-                (len(table), -(-table.shape[1] // VECTOR_WIDTH) * VECTOR_WIDTH), self._dtype
-            )
-            padded[:, : table.shape[1]] = table
-        else:
-            padded = np.zeros(-(-table.size // VECTOR_WIDTH) * VECTOR_WIDTH, self._dtype)
-            padded[: table.size] = table.ravel()
-        start = self._starts.setdefault(padded.tobytes(), self._length)
-        if start == self._length:
-            self._length += padded.size
+    def add(self, tables: np.ndarray) -> np.ndarray:
+        """Returns where each of these starts."""
+        rows = tables if tables.ndim == 3 else tables.reshape(len(tables), 1, -1)
+        count, height, width = rows.shape
+        padded: np.ndarray = np.zeros((count, height, width + -width % VECTOR_WIDTH), self._dtype)
+        padded[..., :width] = rows
+        starts, size = [], padded[0].size
+        for table in padded:
+            starts.append(self._starts.setdefault(table.tobytes(), self._length))
+            self._length += size * (starts[-1] == self._length)
         if self._length >= 2**32:
             raise MemoryError("the cost tables have more than 2**32 entries in all")
-        return start
+        return np.array(starts)
 
     def finish(self) -> np.ndarray:
         return np.frombuffer(bytearray().join(self._starts), self._dtype)
@@ -147,13 +145,13 @@ def _wide_factors(factors: Factors, pool: _Pool) -> tuple[np.ndarray, list[int],
     members = [np.zeros((0, 3), np.int64)]
     arities: list[int] = []
     tables: list[int] = []
-    for scopes, table in factors.groups:
-        if table.ndim > 2:
+    for scopes, stacked, which in factors.groups:
+        if (table := stacked[0]).ndim > 2:
             strides = table.size // np.cumprod(table.shape)
             numbers = len(arities) + np.arange(len(scopes))[:, None]
             members.append(
                 np.stack(np.broadcast_arrays(scopes, strides, numbers), -1).reshape(-1, 3)
             )
             arities += [table.ndim] * len(scopes)
-            tables += [pool.add(table)] * len(scopes)
+            tables += pool.add(stacked)[which].tolist()
     return np.concatenate(members), arities, tables

@@ -18,19 +18,22 @@ def supported_values(factors: Factors, proceed: Callable[[], None]) -> np.ndarra
     """Hard arc consistency: a flag for each value."""
     alive = factors.unary < factors.top
     hard = [
-        (scopes, table < factors.top)
-        for scopes, table in factors.groups
-        if len(scopes) * table.size <= _MAX_ENTRIES and table.max() >= factors.top
+        group._replace(tables=group.tables < factors.top)
+        for group in factors.groups
+        if len(group.scopes) * group.tables[0].size <= _MAX_ENTRIES
+        and group.tables.max() >= factors.top
     ]
     changed = np.ones(len(factors.sizes), bool)
     for _ in range(_MAX_ROUNDS if hard else 0):
         before = alive.copy()
-        for scopes, allowed in hard:
-            touched = scopes[changed[scopes].any(axis=1)]
-            step = _CHUNK // allowed.size + 1
+        for scopes, allowed, which in hard:
+            touched = np.flatnonzero(changed[scopes].any(axis=1))
+            step = _CHUNK // allowed[0].size + 1
             for first in range(0, len(touched), step):
                 proceed()
-                _revise(factors, touched[first : first + step], allowed, alive)
+                rows = touched[first : first + step]
+                own = allowed if len(allowed) == 1 else allowed[which[rows]]
+                _revise(factors, scopes[rows], own, alive)
         changed = np.logical_or.reduceat(before != alive, factors.starts[:-1])
         if not changed.any():
             break
@@ -38,10 +41,10 @@ def supported_values(factors: Factors, proceed: Callable[[], None]) -> np.ndarra
 
 
 def _revise(factors: Factors, scopes: np.ndarray, allowed: np.ndarray, alive: np.ndarray) -> None:
-    axes = range(allowed.ndim)
-    positions = [factors.value_positions(scopes[:, a], allowed.shape[a]) for a in axes]
+    axes = range(allowed.ndim - 1)
+    positions = [factors.value_positions(scopes[:, a], allowed.shape[a + 1]) for a in axes]
     others = [tuple(b + 1 for b in axes if b != a) for a in axes]
-    possible = allowed[None]
+    possible = allowed
     for axis in axes:
         possible = possible & np.expand_dims(alive[positions[axis]], others[axis])
     for axis in axes:
@@ -85,18 +88,19 @@ def _cut_tables(factors: Factors, alive: np.ndarray) -> list[Group] | None:
         ]
     )
     kept = [np.flatnonzero(np.frombuffer(pattern, bool)) for pattern in numbers]
-    groups, budget = [], _MAX_ENTRIES + sum(table.size for _, table in factors.groups)
-    for scopes, table in factors.groups:
+    groups, budget = [], _MAX_ENTRIES + sum(group.tables.size for group in factors.groups)
+    for scopes, tables, which in factors.groups:
         rows: dict[tuple[int, ...], list[int]] = {}
         for row, key in enumerate(patterns[scopes].tolist()):
             rows.setdefault(tuple(key), []).append(row)
-        budget -= sum(math.prod(len(kept[number]) for number in key) for key in rows)
-        if budget < 0:
-            return None
         for key, members in rows.items():
-            cut = table
-            for axis, number in enumerate(key):
-                if len(kept[number]) < table.shape[axis]:
+            used, places = np.unique(which[members], return_inverse=True)
+            budget -= len(used) * math.prod(len(kept[number]) for number in key)
+            if budget < 0:
+                return None
+            cut = tables if len(used) == len(tables) else tables[used]
+            for axis, number in enumerate(key, 1):
+                if len(kept[number]) < tables.shape[axis]:
                     cut = cut.take(kept[number], axis)
-            groups.append(Group(scopes[members], cut))
+            groups.append(Group(scopes[members], cut, places))
     return groups

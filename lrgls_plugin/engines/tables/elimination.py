@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from lrgls_plugin.transform.factors import Factors, Group
+from lrgls_plugin.transform.factors import Factors, Group, grouped
 
 Scope = tuple[int, ...]
 
@@ -36,8 +36,8 @@ class Elimination:
         self._gone = [False] * len(self._sizes)
         self._budget = _MAX_NEW_ENTRIES
         self._sums: dict[tuple[int, int], tuple[np.ndarray, ...]] = {}
-        for scopes, table in self._outer.groups:
-            self._load(scopes, table)
+        for group in self._outer.groups:
+            self._load(group)
         self._substitute_determined()
         self._eliminate_cheap()
         self._solve_tiny_components()
@@ -54,15 +54,19 @@ class Elimination:
     def project(self, x: np.ndarray) -> np.ndarray:
         return x[self._kept]
 
-    def _load(self, scopes: np.ndarray, table: np.ndarray) -> None:
-        turned: dict[Scope, np.ndarray] = {}
-        for first in range(0, len(scopes), 10_000):
-            chunk = scopes[first : first + 10_000]
-            orders = map(tuple, np.argsort(chunk).tolist())
-            for scope, order in zip(map(tuple, np.sort(chunk).tolist()), orders, strict=True):
-                if order not in turned:
-                    turned[order] = table.transpose(order)
-                self._insert(scope, turned[order])
+    def _load(self, group: Group) -> None:
+        turned: dict[tuple[int, ...], np.ndarray] = {}
+        for first in range(0, len(group.scopes), 10_000):
+            chunk = group.scopes[first : first + 10_000]
+            keys = np.column_stack(
+                (group.which[first : first + 10_000], np.argsort(chunk))
+            ).tolist()
+            for scope, key in zip(
+                map(tuple, np.sort(chunk).tolist()), map(tuple, keys), strict=True
+            ):
+                if key not in turned:
+                    turned[key] = group.tables[key[0]].transpose(key[1:])
+                self._insert(scope, turned[key])
             self._proceed()
 
     def _insert(self, scope: Scope, table: np.ndarray) -> None:
@@ -109,7 +113,8 @@ class Elimination:
             if size == 1:
                 self._substitute(variable, (), np.zeros((), np.intp))
         functional: dict[int, tuple[np.ndarray, int | None]] = {}
-        for scope in list(self._tables):
+        is_hard = any(group.tables.max() >= self._top for group in self._outer.groups)
+        for scope in list(self._tables) if is_hard else ():
             table = self._tables.get(scope)
             if table is None or table.ndim != 2 or self._budget < 0:
                 continue
@@ -205,7 +210,7 @@ class Elimination:
         uses: dict[int, tuple[np.ndarray, list[Sequence[int]]]] = {}
         for scope, table in self._tables.items():
             uses.setdefault(id(table), (table, []))[1].append(scope)
-        groups = [Group(numbers[np.array(scopes)], table) for table, scopes in uses.values()]
+        groups = [g._replace(scopes=numbers[g.scopes]) for g in grouped(uses.values())]
         unary = self._unary[np.repeat(keep, self._outer.sizes)]
         self.factors = Factors(self._outer.sizes[keep], unary, groups, self._constant, self._top)
         del self._tables, self._scopes, self._sums, self._outer, self._unary

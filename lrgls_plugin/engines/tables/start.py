@@ -9,7 +9,7 @@ from lrgls_plugin.runtime.reporter import Reporter
 from lrgls_plugin.transform.factors import Factors
 from lrgls_plugin.work import Steps
 
-_QUICK_TO_SIMPLIFY = 50_000  # factors and variables; more get an answer first
+_QUICK_TO_SIMPLIFY = 10_000  # factors and variables; more get an answer first
 
 
 def simplify_and_search(

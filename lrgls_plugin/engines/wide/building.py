@@ -36,7 +36,7 @@ def build_system(
     for constraint in vcsp.wide:
         proceed()
         builder.add_wide(constraint)
-    for block in vcsp.tables:
+    for block in vcsp.each_table:
         proceed()
         costs = block.costs
         entries = (costs.values - int(costs.span[0] * costs.denominator)) / costs.denominator

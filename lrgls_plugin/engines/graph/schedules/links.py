@@ -44,7 +44,7 @@ class Link(NamedTuple):
 
 
 def pieces_of(rewritten: Rewritten) -> Iterator[Piece]:
-    for block in rewritten.vcsp.tables:
+    for block in rewritten.vcsp.each_table:
         costs = block.costs
         if costs.forbids and costs.span[0] == costs.span[1] and 1 < costs.values.ndim <= _MAX_ARITY:
             for rank, scope in enumerate(block.scopes.tolist()):

@@ -116,7 +116,7 @@ def plan_of(schedule: Schedule, vcsp: Vcsp) -> Plan:
 def _forbidden_values(vcsp: Vcsp) -> dict[int, Any]:
     """By hard constraints on one variable."""
     forbidden: defaultdict[int, Any] = defaultdict(bool)
-    for block in vcsp.tables:
+    for block in vcsp.each_table:
         for v in block.scopes[:, 0].tolist() if block.scopes.shape[1] == 1 else ():
             forbidden[v] = forbidden[v] | block.costs.forbidden
     for c in vcsp.wide:

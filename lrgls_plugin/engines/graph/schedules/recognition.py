@@ -137,7 +137,7 @@ def _paired(c: Function, axis: Axis, known: dict[int, int]) -> dict[int, int] | 
 
 def rest_of(rewritten: Rewritten, explained: set[Hashable]) -> Rewritten:
     vcsp, tables, routes = rewritten.vcsp, [], {}
-    for block in vcsp.tables:
+    for block in vcsp.each_table:
         kept = [rank for rank in range(len(block.scopes)) if (block, rank) not in explained]
         tables += [replace(block, scopes=block.scopes[kept])] * bool(kept)
     for c, route in rewritten.routes.items():
@@ -147,4 +147,4 @@ def rest_of(rewritten: Rewritten, explained: set[Hashable]) -> Rewritten:
             route = Route(replace(reading, hard=hard))
         routes[c] = route
     wide = [c for c in vcsp.wide if c not in explained]
-    return Rewritten(replace(vcsp, tables=tables, wide=wide), routes)
+    return Rewritten(replace(vcsp, tables=tables, stacks=(), wide=wide), routes)
