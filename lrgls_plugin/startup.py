@@ -50,7 +50,7 @@ def compile_status() -> str:
 
 @contextmanager
 def collection_paused() -> Iterator[None]:
-    """While a graph is built, the garbage collector would spend as long again finding nothing."""
+    """While a model is built, the garbage collector would spend as long again finding nothing."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -29,7 +29,7 @@ from lrgls_plugin.solver.run import run, unsearched, warn_if_out_of_time
 from lrgls_plugin.transform.levels import with_unit_weights
 
 FEASIBLE, NOT_FEASIBLE = 0, 1
-_GRACE = 0.2  # seconds past the limit, within which a file may still be read
+_GRACE = 0.1  # seconds past the limit, within which a file may still be read
 _PROTOCOL = {
     Status.OPTIMAL: ("OPTIMUM FOUND", 30),
     Status.INFEASIBLE: ("UNSATISFIABLE", 20),
@@ -144,7 +144,8 @@ def _read_in_time(args: Namespace, clock: Clock) -> Draft | None:
         signal.setitimer(signal.ITIMER_REAL, max(clock.remaining(), 0) + _GRACE)
     try:
         draft = read_draft(args.file, args.format, args.evidence)
-    except Stopped:
+    except Stopped as late:
+        args.half_read = late  # freeing what it refers to would take a while
         clock.stop("time_limit")
         return None
     finally:

@@ -11,6 +11,7 @@ from lrgls_plugin.formats.source import HASH_COMMENT, Source, load
 from lrgls_plugin.formats.uai import add_evidence, parse_uai
 from lrgls_plugin.formats.wcsp import parse_wcsp
 from lrgls_plugin.model.draft import Draft
+from lrgls_plugin.startup import collection_paused
 
 PARSERS: dict[str, Callable[[Source], Draft]] = {
     "wcsp": parse_wcsp,
@@ -43,7 +44,8 @@ def read_draft(
     format = format or _sniff(source)
     if evidence is not None and format not in ("uai", "lg"):
         raise ValueError(f"evidence is for uai and lg files, and {source.name} is a {format} file")
-    draft = PARSERS[format](source)
+    with collection_paused():
+        draft = PARSERS[format](source)
     if evidence is not None:
         add_evidence(draft, load(evidence))
     elif format in ("uai", "lg"):

@@ -6,32 +6,31 @@ from collections.abc import Generator
 from pysat.card import ITotalizer
 
 from lrgls_plugin.sat.loading import load_hard, load_soft
-from lrgls_plugin.sat.oracle import Oracle
+from lrgls_plugin.sat.oracle import GLUCOSE, Oracle
 from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import Steps
 
-_ON_TRIAL = 20
 _MINIMISING_CONFLICTS = 300
 _MAX_MINIMISED = 200  # literals of a core
-_MINIMISING_WORK = 20_000_000
+_MINIMISING_WORK, _MINIMISING_PART = 20_000_000, 0.25  # for one core, and of all work
+_FIRST_CONFLICTS = 500
 
 
 class CoreSearch:
     """The bound is what cores have taken out of the weights; `_goals` holds what is left."""
 
-    def __init__(self, search: FormulaSearch) -> None:
-        self._search = search
+    def __init__(self, search: FormulaSearch, is_plain: bool = False) -> None:
+        """A plain one works as RC2 does: without strata, and relaxing each core at once."""
+        self._search, self._is_plain = search, is_plain
         self._goals: dict[int, int] = {}
         self._counters: dict[int, tuple[ITotalizer, int]] = {}  # by the goal "at most k are false"
         self._bound = self._cores = 0
         self._oracle: Oracle
-        self._work = self._recent_gain = self._recent_work = 0.0
+        self._work = self._minimising = self._recent_gain = self._recent_work = 0.0
 
     def share(self) -> float:
         """High while the bound, at its recent pace, would soon meet the cost."""
         search = self._search
-        if self._work < search.trial:
-            return _ON_TRIAL
         if self._work == 0 or not search.feasible:
             return 1.0 if search.feasible else 0.1
         pace = (self._recent_gain + search.formula.weights[-1]) / self._recent_work
@@ -44,7 +43,7 @@ class CoreSearch:
         return max(min(4 * (self._work + 5e7) / needed, 2), least)
 
     def steps(self) -> Steps:
-        self._oracle, bound = self._search.new_oracle(strong=False), 0
+        self._oracle, bound = self._search.new_oracle(GLUCOSE), 0
         for work in self._find_cores():
             self._work += work + 1
             fading = math.exp(-4 * work / self._work)
@@ -64,15 +63,15 @@ class CoreSearch:
         literals = yield from load_soft(oracle, formula)
         for goal, weight in zip(literals.tolist(), formula.weights.tolist(), strict=True):
             goals[goal] = goals.get(goal, 0) + weight
-        level = max(goals.values(), default=0)
+        if not search.feasible and (yield from oracle.solve([], _FIRST_CONFLICTS)):
+            yield self._offer_model()
+        level = 0 if self._is_plain else max(goals.values(), default=0)
         pending: list[tuple[list[int], int]] = []
         while not search.solved:
             assumptions = [goal for goal, weight in goals.items() if 2 * weight > level]
             yield 50 * len(goals)
             if (yield from oracle.solve(assumptions, math.inf)):
-                x = oracle.model(formula.variables)
-                search.offer(x, formula.price(x))
-                yield 12 * len(formula.literals) + 80 * oracle.variables
+                yield self._offer_model()
                 if not pending and len(assumptions) == len(goals):
                     return
                 if not pending:
@@ -94,11 +93,20 @@ class CoreSearch:
             self._bound += weight
             self._cores += 1
             search.prove(self._bound)
+            if self._is_plain:
+                yield self._relax(*pending.pop())
+
+    def _offer_model(self) -> int:
+        formula = self._search.formula
+        x = self._oracle.model(formula.variables)
+        self._search.offer(x, formula.price(x))
+        return 12 * len(formula.literals) + 80 * self._oracle.variables
 
     def _minimise(self, core: list[int]) -> Generator[int, None, list[int]]:
         needed: list[int] = []
         untested = sorted(core, key=self._goals.__getitem__, reverse=True)
-        deadline = self._work + _MINIMISING_WORK
+        started = self._work
+        deadline = started + min(_MINIMISING_PART * started - self._minimising, _MINIMISING_WORK)
         while (
             untested and 1 < len(needed) + len(untested) <= _MAX_MINIMISED and self._work < deadline
         ):
@@ -109,6 +117,7 @@ class CoreSearch:
                 untested = [other for other in untested if other in smaller]
             else:
                 needed.append(goal)
+        self._minimising += self._work - started
         return needed + untested
 
     def _relax(self, core: list[int], weight: int) -> int:

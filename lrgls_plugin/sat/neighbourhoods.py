@@ -11,7 +11,7 @@ import numpy as np
 
 from lrgls_plugin.runtime.controller import log
 from lrgls_plugin.sat.loading import load_hard, load_soft
-from lrgls_plugin.sat.oracle import Oracle
+from lrgls_plugin.sat.oracle import CADICAL, MINISAT, Oracle
 from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import Steps
 
@@ -24,14 +24,14 @@ def oracle_search(search: FormulaSearch) -> Steps:
     strong = context.worker % _STRONG_EVERY == 0 and len(formula.literals) < _STRONG_LITERALS
     if strong and context.controller.options.workers > 1:
         try:
-            oracle = search.new_oracle(strong, apart=True)
+            oracle = search.new_oracle(CADICAL, apart=True)
             yield from oracle.start()
             yield from _improve(search, oracle)
             return
         except OSError as error:
             log.info("the SAT oracle goes on in this process: %s", error)
     strong = strong and context.worker == 0
-    yield from _improve(search, search.new_oracle(strong))
+    yield from _improve(search, search.new_oracle(CADICAL if strong else MINISAT))
 
 
 def _improve(search: FormulaSearch, oracle: Oracle) -> Steps:

@@ -11,13 +11,14 @@ from pysat.solvers import Solver
 from lrgls_plugin.sat.child import ChildSolver
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
+CADICAL, GLUCOSE, MINISAT = "cadical195", "glucose3", "minisat22"
 _SLICE = 20 * MILLISECOND
 _PER_PROPAGATION = 90
 _PER_CONFLICT = 6 * MICROSECOND
 
 
 class Oracle:
-    """CaDiCaL if `strong`, else MiniSat, which can be stopped after any number of propagations.
+    """MiniSat and Glucose can be stopped after any number of propagations.
 
     CaDiCaL keeps to the phases it is given and simplifies as it goes, which finds far better
     assignments; but it counts only conflicts, so it suits a formula of moderate size. It also
@@ -25,12 +26,12 @@ class Oracle:
     """
 
     def __init__(
-        self, variables: int, strong: bool, apart: bool = False, counts: Counter[str] | None = None
+        self, variables: int, name: str, apart: bool = False, counts: Counter[str] | None = None
     ) -> None:
         self._counts, self._stats = Counter[str]() if counts is None else counts, dict[str, int]()
         self.variables = variables
-        self._strong, self._apart = strong, apart
-        self._solver = (ChildSolver if apart else Solver)("cadical195" if strong else "minisat22")
+        self._strong, self._apart = name == CADICAL, apart
+        self._solver = (ChildSolver if apart else Solver)(name)
         self._thread = ThreadPoolExecutor(1, "lrgls-oracle")
         self._conflicts = self._propagations = 0
         self._slice_conflicts = 50

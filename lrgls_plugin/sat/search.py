@@ -23,7 +23,6 @@ class FormulaSearch:
         self.x: np.ndarray | None = None  # replaced, never changed in place
         self.price = (len(formula) + len(formula.sums) + 1, 0)
         self.bound = 0
-        self.trial = 0  # the work for which cores lead, whatever they show
         self._improved_at = 0
 
     @property
@@ -48,10 +47,10 @@ class FormulaSearch:
         """About the work that flips need for a first answer, before which the others wait."""
         return 40 * len(self.formula.literals)
 
-    def new_oracle(self, strong: bool, apart: bool = False) -> Oracle:
+    def new_oracle(self, name: str, apart: bool = False) -> Oracle:
         """It is deleted when the worker ends."""
         context = self.context
-        oracle = Oracle(self.formula.variables, strong, apart, context.controller.oracle_counts)
+        oracle = Oracle(self.formula.variables, name, apart, context.controller.oracle_counts)
         return context.resources.enter_context(oracle)
 
     def promise(self, technique: str) -> float:

@@ -1,12 +1,19 @@
 """The techniques that a SAT oracle offers on a formula."""
 
+import math
+
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.sat.cores import CoreSearch
 from lrgls_plugin.sat.neighbourhoods import oracle_search
 from lrgls_plugin.sat.search import FormulaSearch
+from lrgls_plugin.work import SECOND, Steps
 
 _WITH_HARD_CLAUSES, _WITHOUT_HARD_CLAUSES = 2.5, 0.2  # the oracle's share beside the flips
 _LEAST_PROMISE = 0.25
+# Alone, and in all: the most work, and the greatest part of the time limit.
+_TRIAL = (1 * SECOND, 0.02), (3 * SECOND, 0.05)
+_ON_TRIAL = 30
+_LOADING = 300  # work per literal, to give a formula to the oracle
 
 
 def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
@@ -26,3 +33,35 @@ def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
         Technique("cores", cores.steps(), cores.share, search.first_descent),
         Technique("oracle", moves, moves_share, search.first_descent),
     ]
+
+
+class Trial:
+    """Programs written for RC2 expect a proof wherever it finds one at once, so its method leads.
+
+    It runs alone at first, since loading Numba takes longer than most such proofs.
+    """
+
+    def __init__(self, search: FormulaSearch) -> None:
+        self._search, context = search, search.context
+        limit = context.controller.options.time_limit
+        loading = _LOADING * len(search.formula.literals)
+        works = [
+            min(most, part * SECOND * (math.inf if limit is None else limit))
+            for most, part in _TRIAL
+        ]
+        is_on = context.worker == 0 and context.allows("cores")
+        self._alone, self._left = (work * (is_on and loading < work) for work in works)
+        self._steps = CoreSearch(search, is_plain=True).steps()
+        if is_on:
+            context.controller.least_work = int(1.25 * self._left)
+
+    def alone(self) -> Steps:
+        return self._until(self._left - self._alone)
+
+    def technique(self) -> Technique:
+        return Technique("cores", self._until(0), _ON_TRIAL, is_steady=True)
+
+    def _until(self, left: float) -> Steps:
+        while self._left > left and (work := next(self._steps, None)) is not None:
+            self._left -= work
+            yield work

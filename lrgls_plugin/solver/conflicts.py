@@ -13,7 +13,7 @@ from lrgls_plugin.options import Options
 from lrgls_plugin.result import Conflict
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.sat.loading import load_hard
-from lrgls_plugin.sat.oracle import Oracle
+from lrgls_plugin.sat.oracle import CADICAL, Oracle
 from lrgls_plugin.solver.search import Opening, search
 from lrgls_plugin.transform.rewriting import rewrite_functions
 from lrgls_plugin.transform.rules import Rules
@@ -93,7 +93,7 @@ class _Judge:
         self._oracle: Oracle | None = None
         if formula := self._finish(self._encoding.build()):
             self._variables = formula.variables
-            self._oracle = resources.enter_context(Oracle(formula.variables, strong=True))
+            self._oracle = resources.enter_context(Oracle(formula.variables, CADICAL))
             self._finish(load_hard(self._oracle, formula))
 
     def decide(self, numbers: list[int]) -> list[int] | Literal[True] | None:

@@ -1,6 +1,5 @@
 """Combine the engines' techniques, by the structure of the model."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -31,7 +30,7 @@ from lrgls_plugin.transform.one_hot import may_be_network, one_hot_form
 from lrgls_plugin.transform.ranges import range_bound
 from lrgls_plugin.transform.rewriting import Rewritten
 from lrgls_plugin.transform.tabulation import as_tables, work_to_tabulate
-from lrgls_plugin.work import MILLISECOND, SECOND, Steps
+from lrgls_plugin.work import MILLISECOND, Steps
 
 # Shares of the work. A pair holds before and after the first feasible assignment.
 _TABLES, _LATE_TABLES = 3, 8
@@ -41,10 +40,6 @@ _ONE_HOT, _ONE_HOT_NEAR_ITS_BOUND = 2, 8
 
 _EASY = 20 * MILLISECOND  # work after which an easy model is solved, and costly set-ups may begin
 _MAX_LISTED = 15_000_000  # `Vcsp.size`, past which only the graph can do without listing values
-# Programs written for RC2 expect a proof wherever it finds one at once, so cores go first: alone,
-# before Numba is loaded, and then in the lead. Each is a most, and a part of the time limit.
-_CORES_ALONE, _CORES_LEAD = (200 * MILLISECOND, 0.02), (2500 * MILLISECOND, 0.06)
-_LOADING = 300  # work per literal, to give a formula to the oracle
 
 
 def portfolio(context: Context) -> Steps:
@@ -131,17 +126,8 @@ def _on_formula(context: Context) -> Steps:
         return
     search.prove(0)
     cores, oracle = sat.techniques(search, alone=False)
-    limit = context.controller.options.time_limit
-    alone, lead = (
-        int(min(most, part * SECOND * (math.inf if limit is None else limit)))
-        for most, part in (_CORES_ALONE, _CORES_LEAD)
-    )
-    if context.worker == 0 and context.allows(cores.name):
-        search.trial = lead * (_LOADING * len(formula.literals) < lead)
-        context.controller.least_work = search.trial * 5 // 4
-        alone *= _LOADING * len(formula.literals) < alone
-        while context.work < alone and (work := next(cores.steps, None)) is not None:
-            yield work
+    trial = sat.Trial(search)
+    yield from trial.alone()
     search.catch_up()
     if search.solved:
         return
@@ -150,7 +136,9 @@ def _on_formula(context: Context) -> Steps:
     techniques = clauses.techniques(search)
     if may_be_network(formula):
         techniques.append(_one_hot_tables(search))
-    techniques += [cores, oracle] if context.worker == 0 else [oracle]  # all would find the same
+    techniques += (
+        [trial.technique(), cores, oracle] if context.worker == 0 else [oracle]
+    )  # all would find the same
     on_sums = SumSearch(context, context.vcsp, context.reporter("the relaxation"))
     techniques = _with_relaxation(on_sums, techniques)
     for work in context.share_work(techniques, lambda: (search.price, context.controller.cost)):

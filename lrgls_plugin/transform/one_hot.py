@@ -15,6 +15,7 @@ from lrgls_plugin.work import MICROSECOND
 
 _MAX_CLAUSES = 400_000
 _MAX_ARITY = 3
+_MAX_GROUP = 1000  # literals; a clause for each of their pairs would be too many
 _MAX_ENTRIES = 10_000_000
 _BATCH = 2000
 
@@ -24,7 +25,9 @@ def may_be_network(formula: Formula) -> bool:
     lengths = np.diff(formula.starts)
     small = len(formula) <= _MAX_CLAUSES and exact_sum(formula.weights) * len(formula) < 2**58
     mostly_pairs = lengths[lengths > 2].sum() <= max(formula.variables, len(formula) // 4)
-    return small and not formula.sums and bool(mostly_pairs)
+    return (
+        small and lengths.max(initial=0) <= _MAX_GROUP and not formula.sums and bool(mostly_pairs)
+    )
 
 
 class OneHotForm:

@@ -1,11 +1,14 @@
 import copy
+import random
 import threading
 from fractions import Fraction
 
+import numpy as np
 import pytest
+from pysat.examples import hitman, optux, primer
 from pysat.examples.genhard import PHP
 from pysat.examples.rc2 import RC2
-from pysat.formula import CNF, WCNF, CNFPlus
+from pysat.formula import CNF, WCNF, Atom, CNFPlus, WCNFPlus
 from random_formulas import WEIGHTS, all_costs, host_cost, random_formula
 
 from lrgls_adapters.pysat import LRGLS
@@ -135,3 +138,73 @@ def test_a_refused_clause_changes_nothing():
         with pytest.raises(ModelError):
             solver.add_clause(clause, weight)
     assert solver.compute() == [1, -2, 3]
+
+
+def test_variables_that_nothing_mentions_are_false_and_never_varied():
+    formula = WCNF()
+    formula.extend([[-3, -700], [3, 700]])
+    formula.append([3], weight=1)
+    solver = LRGLS(formula, initial=[5, 6], seed=4)
+    assert [[k for k in model if k > 0] for model in solver.enumerate()] == [[3], [700]]
+
+
+def test_pysats_own_programs_run_on_it(monkeypatch):
+    formula = WCNF()
+    formula.extend([[1], [-1], [2], [-1, -2], [-2, 3], [-3]], weights=[1, 2, 3, 1, 2, 1])
+    logic = (Atom(1) & Atom(2)) | (~Atom(1) & Atom(3))
+
+    def answers():
+        sets = hitman.Hitman(bootstrap_with=["ab", "bc", "cd"])
+        sets.hit("de")
+        found = sets.enumerate(), optux.OptUx(formula).enumerate()
+        primes = primer.Primer(logic, implicates=False).enumerate()
+        return [sorted(map(sorted, own)) for own in (*found, primes)]
+
+    expected = answers()
+    for module, name in ((hitman, "RC2"), (hitman, "RC2Stratified"), (optux, "RC2")):
+        monkeypatch.setattr(module, name, LRGLS)
+    assert answers() == expected and all(expected)
+
+
+def test_the_members_that_programs_read():
+    solver = LRGLS(small())
+    solver.add_clause([-2, 9])
+    assert solver.vmap.e2i.keys() == solver.vmap.i2e.keys() == {1, 2, 3, 9}
+    assert solver.solve() and not solver.interrupted
+    assert solver.oracle.accum_stats()["propagations"] > 0 < solver.oracle.time_accum()
+    solver.oracle.set_phases([-1, 2, -3, 9])
+    solver.oracle.interrupt()
+    assert solver.interrupted and solver.compute()[:3] == [-1, 2, -3]
+
+
+def test_an_infinite_weight_is_hard_and_arrays_serve_as_lists():
+    formula = small()
+    formula.append(np.array([-1]), weight=np.inf)
+    solver = LRGLS(formula, initial=np.array([1, 2]))
+    solver.add_clause(np.array([4, 5]), weight=float("inf"))
+    solver.add_clause([np.array([2, 3, 4]), np.int64(2), np.array([2, 1, 1])])
+    solver.add_group(np.array([[-4], [-5]]), weight=np.int32(1))
+    assert solver.compute(assumptions=np.array([5])) == [-1, 2, -3, -4, 5]
+    assert (solver.cost, type(solver.cost), solver.falsified()) == (5, int, [0, 2])
+
+
+def test_changes_can_cost():
+    solver = LRGLS(small(), initial=[-1, 2, -3], change_cost=0.75)
+    assert (solver.compute(), solver.cost) == ([-1, 2, 3], 3.75)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_small_cover_is_proved_by_default(seed):
+    r, formula = random.Random(seed), WCNF()
+    formula.extend([r.sample(range(1, 41), 3) for _ in range(40)])
+    formula.extend([[-v] for v in range(1, 41)], weights=[r.randint(1, 9) for _ in range(40)])
+    ours, theirs = LRGLS(formula), RC2(formula.copy())
+    assert ours.compute() and theirs.compute()
+    assert ours.found_optimum() and ours.cost == theirs.cost
+
+
+def test_a_wide_at_most_constraint_is_kept_from_the_start():
+    formula, items = WCNFPlus(), list(range(1, 20_001))
+    formula.append([items, 1000], is_atmost=True)
+    formula.extend([[item] for item in items], weights=[1 + item % 7 for item in items])
+    assert LRGLS(formula, target_cost=sum(formula.wght) - 6000).solve()
