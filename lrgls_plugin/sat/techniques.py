@@ -30,7 +30,13 @@ def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
         return share * max(search.promise("oracle"), _LEAST_PROMISE)
 
     return [
-        Technique("cores", cores.steps(), cores.share, search.first_descent),
+        # Every worker would find the same cores.
+        Technique(
+            "cores",
+            cores.steps(),
+            0 if search.context.worker else cores.share,
+            search.first_descent,
+        ),
         Technique("oracle", moves, moves_share, search.first_descent),
     ]
 

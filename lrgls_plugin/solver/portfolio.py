@@ -125,7 +125,6 @@ def _on_formula(context: Context) -> Steps:
         search.reporter.prove_infeasible()
         return
     search.prove(0)
-    cores, oracle = sat.techniques(search, alone=False)
     trial = sat.Trial(search)
     yield from trial.alone()
     search.catch_up()
@@ -136,9 +135,7 @@ def _on_formula(context: Context) -> Steps:
     techniques = clauses.techniques(search)
     if may_be_network(formula):
         techniques.append(_one_hot_tables(search))
-    techniques += (
-        [trial.technique(), cores, oracle] if context.worker == 0 else [oracle]
-    )  # all would find the same
+    techniques += [trial.technique(), *sat.techniques(search, alone=False)]
     on_sums = SumSearch(context, context.vcsp, context.reporter("the relaxation"))
     techniques = _with_relaxation(on_sums, techniques)
     for work in context.share_work(techniques, lambda: (search.price, context.controller.cost)):

@@ -114,7 +114,7 @@ def formula_of(vcsp: Vcsp) -> Formula:
     hard = np.concatenate([block.weights.forbidden for block in blocks])
     lengths = np.concatenate([np.diff(block.starts) for block in blocks])
     literals = np.concatenate([block.literals for block in blocks])
-    literals, lengths, tautology = _without_repeats(literals, lengths)
+    literals, lengths, tautology = without_repeats(literals, lengths)
 
     sums = [part for c in vcsp.wide if isinstance(c, Linear) for part in at_most_parts(c)]
     if not sums:
@@ -175,7 +175,7 @@ def _helper_clauses(vcsp: Vcsp) -> tuple[Clauses, int, Exact]:
     return Clauses(*flatten(clauses), costs, ()), variables, offset
 
 
-def _without_repeats(literals: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, ...]:
+def without_repeats(literals: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each clause sorted by variable and without repeats, the new lengths, and the tautologies."""
     keys = np.repeat(np.arange(len(lengths), dtype=np.int64) << 32, lengths)
     keys |= 2 * np.abs(literals) + (literals < 0)

@@ -21,13 +21,11 @@ _BATCH = 2000
 
 
 def may_be_network(formula: Formula) -> bool:
-    """A quick test: long clauses must be rare enough to be the groups' "at least one"."""
+    """A quick test: most hard clauses must be pairs, of which groups are made."""
     lengths = np.diff(formula.starts)
     small = len(formula) <= _MAX_CLAUSES and exact_sum(formula.weights) * len(formula) < 2**58
-    mostly_pairs = lengths[lengths > 2].sum() <= max(formula.variables, len(formula) // 4)
-    return (
-        small and lengths.max(initial=0) <= _MAX_GROUP and not formula.sums and bool(mostly_pairs)
-    )
+    mostly_pairs = 2 * np.count_nonzero(lengths <= 2) >= len(formula)
+    return small and lengths.max(initial=0) <= _MAX_GROUP and not formula.sums and mostly_pairs
 
 
 class OneHotForm:
@@ -53,8 +51,20 @@ class OneHotForm:
 
 def one_hot_form(formula: Formula) -> Generator[int, None, OneHotForm | None]:
     groups = yield from _exclusive_groups(formula)
+    if _arity(formula, groups) > _MAX_ARITY:
+        return None
     factors = yield from _tabulate(formula, groups)
     return None if factors is None else OneHotForm(formula, groups, factors)
+
+
+def _arity(formula: Formula, groups: list[list[int]]) -> int:
+    """The most groups that one clause ties together."""
+    members, starts = flatten(groups)
+    owners = np.zeros(formula.variables + 1, np.int64)
+    owners[np.abs(members)] = np.repeat(np.arange(len(groups)), np.diff(starts))
+    clauses = np.repeat(np.arange(len(formula)), np.diff(formula.starts))
+    ties = np.unique(clauses * len(groups) + owners[np.abs(formula.literals)])
+    return int(np.bincount(ties // len(groups)).max(initial=0))
 
 
 def _exclusive_groups(formula: Formula) -> Generator[int, None, list[list[int]]]:
@@ -107,7 +117,7 @@ def _tabulate(formula: Formula, groups: list[list[int]]) -> Generator[int, None,
             scope = tuple(sorted(false))
             if scope not in tables:
                 entries += math.prod(shape := sizes[list(scope)].tolist())
-                if len(scope) > _MAX_ARITY or entries > _MAX_ENTRIES:
+                if entries > _MAX_ENTRIES:
                     return None
                 tables[scope] = np.zeros(shape, np.int64)
             table = tables[scope]

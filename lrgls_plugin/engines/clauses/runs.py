@@ -19,6 +19,7 @@ from lrgls_plugin.engines.clauses.flips import (
     new_walk,
     recompute,
 )
+from lrgls_plugin.engines.clauses.hierarchy import flattened, levels_of
 from lrgls_plugin.engines.clauses.weighting import Policy, weighted_walk
 from lrgls_plugin.model.vcsp import UNSET
 from lrgls_plugin.sat.search import FormulaSearch
@@ -129,6 +130,8 @@ def _prepare(search: FormulaSearch, index: Index, walk: Walk, resume: float = 0.
             np.copyto(walk.x[: len(given)], given, "unsafe", where=given != UNSET)
     first = index.first_soft + _as_good_as_hard(search, index)
     costs = index.cost[first:].astype(float)
+    if len(levels := levels_of(costs)) > 1 and random.random() < 0.7:
+        costs = _MEAN_WEIGHT * flattened(levels, 2 ** random.uniform(-4, -1.3))
     scale = _MEAN_WEIGHT / max(costs.mean(), 1) if len(costs) else 1
     base = np.clip(np.ceil(costs * scale), 1, 2**29).astype(np.int32)
     walk.counters[FIRST_SOFT] = first

@@ -5,6 +5,7 @@ from functools import partial
 from lrgls_plugin.engines.tables.arrays import State
 from lrgls_plugin.engines.tables.buckets.arrays import new_buckets
 from lrgls_plugin.engines.tables.buckets.regions import bucket_search
+from lrgls_plugin.engines.tables.finishing import finish_exactly
 from lrgls_plugin.engines.tables.guidance import Guidance
 from lrgls_plugin.engines.tables.multipliers import multiplier_search
 from lrgls_plugin.engines.tables.regions import new_workshop, region_search
@@ -16,6 +17,7 @@ from lrgls_plugin.work import Steps
 
 _REGIONS, _TABU, _MULTIPLIERS, _RESTARTS = 0.25, 0.6, 1.5, 3  # shares, at full promise
 _EXACT_REGIONS = 0.4  # of the annealed regions' share
+_FINISHING = 3
 _ON_HARD_ONLY = 2  # the share of tabu search, and of multipliers, where nothing is soft
 _NEAR_THE_BOUND, _AT_THE_BOUND = 20, 6  # steps of cost, and the multipliers' share there
 _WAIT = 20  # times its own set-up, before a technique that is costly to set up starts
@@ -59,6 +61,7 @@ def techniques(search: NetworkSearch, exact_regions: bool) -> list[Technique]:
     builders = {"diving": guidance.dive, **builders}
     builders = {name: build for name, build in builders.items() if context.allows(name)}
     return [
+        Technique("finishing", finish_exactly(search), _FINISHING, after_sweeps, is_steady=True),
         Technique("dual", guidance.steps(), guidance.share),
         *local_moves(search.best, _REGIONS),
         Technique(
