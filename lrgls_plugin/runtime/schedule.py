@@ -1,6 +1,6 @@
 """Share work between techniques by the progress each has made."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _STEP_OVERHEAD = 30 * MICROSECOND
 _REWARD = 5.0  # extra shares for a technique that has just made progress
+_RECENCY, _LEAD = 6, 4
 
 
 @dataclass
@@ -45,6 +46,26 @@ class TrackRecord:
         gaps = {name: max(min(costs) - goal, 1) for name, costs in self._recent.items()}
         closest = min(gaps.values())
         return 1.0 if gaps[technique] == closest else max(closest / gaps[technique], 0.1)
+
+
+class Yields:
+    """What techniques have lately gained for their work. The first descent is soon forgotten."""
+
+    def __init__(self) -> None:
+        self._gains: defaultdict[str, float] = defaultdict(float)
+        self._work: defaultdict[str, float] = defaultdict(float)
+
+    def note(self, technique: str, gain: float, work: int, now: int) -> None:
+        weight = (now / MILLISECOND + 1) ** _RECENCY
+        self._gains[technique] += weight * gain
+        self._work[technique] += weight * (work + 1)
+
+    def lead(self, technique: str) -> float:
+        """From 1, up to `_LEAD` for the one that gains fastest."""
+        best = max((gain / self._work[name] for name, gain in self._gains.items()), default=0)
+        if best <= 0 or technique not in self._work:
+            return 1.0
+        return 1 + (_LEAD - 1) * self._gains[technique] / self._work[technique] / best
 
 
 def slice_after(work: int) -> int:

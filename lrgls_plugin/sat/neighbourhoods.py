@@ -5,7 +5,7 @@ first, with the phases of the last assignment and a small conflict budget (after
 bit-vector optimisation with TORC polarities).
 """
 
-import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -15,14 +15,22 @@ from lrgls_plugin.sat.oracle import CADICAL, MINISAT, Oracle
 from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import Steps
 
-_STRONG_LITERALS = 2_000_000
+_SLOW_LITERALS, _STRONG_LITERALS = 300_000, 2_000_000
+# Each kind of move gets the same work, or more while it helps. The cheap ones come first.
+_FREED, _CONFLICTS = (0.06, 0.2, 0.5, 1), (50, 500)  # a part of the soft clauses; per call
+_GUESS, _REWARD = 1_000_000, 4
+_OVERTAKEN = Fraction(9, 10)  # a move ends once another technique is this far ahead of it
 _STRONG_EVERY = 2  # workers; the others get MiniSat
 
 
 def oracle_search(search: FormulaSearch) -> Steps:
     formula, context = search.formula, search.context
     strong = context.worker % _STRONG_EVERY == 0 and len(formula.literals) < _STRONG_LITERALS
-    if strong and context.controller.options.workers > 1:
+    # CaDiCaL cannot be stopped while it simplifies, which on a large formula takes seconds.
+    may_overrun = (
+        context.controller.clock.limit is not None and len(formula.literals) > _SLOW_LITERALS
+    )
+    if strong and (context.controller.options.workers > 1 or may_overrun):
         try:
             oracle = search.new_oracle(CADICAL, apart=True)
             yield from oracle.start()
@@ -48,16 +56,25 @@ def _improve(search: FormulaSearch, oracle: Oracle) -> Steps:
             x = oracle.model(formula.variables)
             search.offer(x, formula.price(x))
     goals = yield from load_soft(oracle, formula)
+    turns = {
+        (part, conflicts): part * conflicts * _GUESS for part in _FREED for conflicts in _CONFLICTS
+    }
     while not search.solved:
-        yield from _move(search, oracle, goals)
+        kind, before, spent = min(turns, key=turns.__getitem__), search.cost, 0
+        for work in _move(search, oracle, goals, *kind):
+            spent += work
+            yield work
+        turns[kind] += spent / (_REWARD if search.cost < before else 1)
 
 
-def _move(search: FormulaSearch, oracle: Oracle, goals: np.ndarray) -> Steps:
+def _move(
+    search: FormulaSearch, oracle: Oracle, goals: np.ndarray, part: float, conflicts: int
+) -> Steps:
     formula, random = search.formula, search.context.random
     assert search.x is not None
     x, weights = search.x, formula.weights
     satisfied = _satisfied(search, x)
-    freed = 1 if random.random() < 0.1 else random.uniform(0.1, 0.7)
+    freed = part if part == 1 else part * random.uniform(0.6, 1.4)
     kept = satisfied & (random.random(len(goals)) > freed)
     if freed < 1 and random.random() < 0.25:
         inside = _region(search, satisfied, freed * 2 ** random.uniform(-3, 0))
@@ -67,13 +84,13 @@ def _move(search: FormulaSearch, oracle: Oracle, goals: np.ndarray) -> Steps:
     urgency = weights.astype(float) * random.uniform(1, 2, len(goals)) * np.where(satisfied, 1, 1.5)
     order = np.argsort(-urgency)
     order = order[~kept[order]]
-    assumptions, lost, best = goals[kept].tolist(), 0, math.inf
-    conflicts = 2 ** random.uniform(7, 10.5)
+    assumptions, lost = goals[kept].tolist(), 0
+    reached = search.cost
     overhead = 12 * len(formula.soft.literals) + 80 * oracle.variables
     stale, selectors, wished = True, np.abs(goals) - 1, goals > 0
     phases = np.zeros(max(formula.variables, selectors.max() + 1), np.int8)
     yield overhead
-    while lost <= search.cost and not satisfied[order].all():
+    while lost <= search.cost >= _OVERTAKEN * reached and not satisfied[order].all():
         position = int(satisfied[order].argmin())
         assumptions += goals[order[: position + 1]].tolist()
         wanted, order = order[position], order[position + 1 :]
@@ -86,14 +103,12 @@ def _move(search: FormulaSearch, oracle: Oracle, goals: np.ndarray) -> Steps:
             x = oracle.model(formula.variables)
             satisfied = _satisfied(search, x)
             cost = formula.weight_of(~satisfied)
-            best = min(best, cost)
+            reached = min(reached, cost)
             search.offer(x, (0, cost))
             yield overhead
         else:
             assumptions.pop()
             lost += int(weights[wanted])
-    if freed == 1:  # the others start from the best, so their cost says nothing
-        search.record.note("oracle", best)
 
 
 def _region(search: FormulaSearch, satisfied: np.ndarray, part: float) -> np.ndarray:

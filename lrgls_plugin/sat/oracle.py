@@ -14,6 +14,7 @@ from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 CADICAL, GLUCOSE, MINISAT = "cadical195", "glucose3", "minisat22"
 _SLICE = 20 * MILLISECOND
 _PER_PROPAGATION = 90
+_SPARSE = 25  # literals per variable
 _PER_CONFLICT = 6 * MICROSECOND
 
 
@@ -33,7 +34,7 @@ class Oracle:
         self._strong, self._apart = name == CADICAL, apart
         self._solver = (ChildSolver if apart else Solver)(name)
         self._thread = ThreadPoolExecutor(1, "lrgls-oracle")
-        self._conflicts = self._propagations = 0
+        self._conflicts = self._propagations = self._literals = 0
         self._slice_conflicts = 50
 
     def __enter__(self) -> "Oracle":
@@ -60,6 +61,7 @@ class Oracle:
         """Returns the work."""
         clauses = list(clauses)
         self._solver.append_formula(clauses)
+        self._literals += sum(map(len, clauses))
         return 900 * len(clauses)
 
     def prefer(self, x: np.ndarray) -> int:
@@ -71,18 +73,21 @@ class Oracle:
     def solve(self, assumptions: list[int], conflicts: float) -> Generator[int, None, bool | None]:
         """None if that many conflicts do not settle it."""
         last = self._conflicts + conflicts
+        # Without CaDiCaL's simplification, a propagation takes longer the more clauses it meets.
+        density = 1 if self._strong else max(self._literals / (_SPARSE * self.variables + 1), 1)
+        each = int(_PER_PROPAGATION * density**0.7)
         while True:
             left = int(min(last - self._conflicts, 10**9)) + 1
             if self._strong:
                 self._solver.conf_budget(min(self._slice_conflicts, left))
             else:
                 self._solver.conf_budget(left)
-                self._solver.prop_budget(max(_SLICE // _PER_PROPAGATION, 4 * self.variables))
+                self._solver.prop_budget(max(_SLICE // each, 4 * self.variables))
             answer = self._solve_slice(assumptions)
             stats = self._stats = self._solver.accum_stats()
             spent = stats["conflicts"] - self._conflicts
             work = _PER_CONFLICT * spent + 60 * len(assumptions) + 60 * MICROSECOND
-            work += _PER_PROPAGATION * (stats["propagations"] - self._propagations)
+            work += each * (stats["propagations"] - self._propagations)
             self._conflicts, self._propagations = stats["conflicts"], stats["propagations"]
             if answer is None and spent >= self._slice_conflicts:
                 self._slice_conflicts = max(20, min(2 * spent, spent * _SLICE // work))

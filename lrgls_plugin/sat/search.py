@@ -1,12 +1,15 @@
 """What the techniques on one formula share."""
 
+import math
+
 import numpy as np
 
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
-from lrgls_plugin.runtime.schedule import TrackRecord
+from lrgls_plugin.runtime.schedule import TrackRecord, Yields
 from lrgls_plugin.sat.oracle import Oracle
 from lrgls_plugin.transform.formula import Formula
+from lrgls_plugin.work import Steps
 
 
 class FormulaSearch:
@@ -22,6 +25,7 @@ class FormulaSearch:
         self.record = TrackRecord()
         self.x: np.ndarray | None = None  # replaced, never changed in place
         self.price = (len(formula) + len(formula.sums) + 1, 0)
+        self._yields = Yields()
         self.bound = 0
         self._improved_at = 0
 
@@ -52,6 +56,18 @@ class FormulaSearch:
         context = self.context
         oracle = Oracle(self.formula.variables, name, apart, context.controller.oracle_counts)
         return context.resources.enter_context(oracle)
+
+    def credited(self, technique: str, steps: Steps) -> Steps:
+        """Notes by how much each step lowers the cost."""
+        before = self.price
+        for work in steps:
+            gain = math.log((before[1] + 1) / (self.cost + 1)) if before[0] == 0 else 0
+            self._yields.note(technique, gain, work, self.context.work)
+            yield work
+            before = self.price
+
+    def lead(self, technique: str) -> float:
+        return self._yields.lead(technique)
 
     def promise(self, technique: str) -> float:
         weights = self.formula.weights

@@ -9,7 +9,6 @@ from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import SECOND, Steps
 
 _WITH_HARD_CLAUSES, _WITHOUT_HARD_CLAUSES = 2.5, 0.2  # the oracle's share beside the flips
-_LEAST_PROMISE = 0.25
 # Alone, and in all: the most work, and the greatest part of the time limit.
 _TRIAL = (1 * SECOND, 0.02), (3 * SECOND, 0.05)
 _ON_TRIAL = 30
@@ -27,7 +26,7 @@ def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
     share = _WITH_HARD_CLAUSES if search.formula.hard else _WITHOUT_HARD_CLAUSES
 
     def moves_share() -> float:
-        return share * max(search.promise("oracle"), _LEAST_PROMISE)
+        return share * search.lead("oracle")
 
     return [
         # Every worker would find the same cores.
@@ -37,7 +36,7 @@ def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
             0 if search.context.worker else cores.share,
             search.first_descent,
         ),
-        Technique("oracle", moves, moves_share, search.first_descent),
+        Technique("oracle", search.credited("oracle", moves), moves_share, search.first_descent),
     ]
 
 

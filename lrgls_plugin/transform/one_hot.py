@@ -24,7 +24,7 @@ def may_be_network(formula: Formula) -> bool:
     """A quick test: most hard clauses must be pairs, of which groups are made."""
     lengths = np.diff(formula.starts)
     small = len(formula) <= _MAX_CLAUSES and exact_sum(formula.weights) * len(formula) < 2**58
-    mostly_pairs = 2 * np.count_nonzero(lengths <= 2) >= len(formula)
+    mostly_pairs = 2 * int(np.count_nonzero(lengths <= 2)) >= len(formula)
     return small and lengths.max(initial=0) <= _MAX_GROUP and not formula.sums and mostly_pairs
 
 
@@ -76,7 +76,7 @@ def _exclusive_groups(formula: Formula) -> Generator[int, None, list[list[int]]]
         for a, b in (-formula.literals[batch[:, None] + (0, 1)]).tolist():
             excludes[a].add(b)
             excludes[b].add(a)
-        yield 400 * len(batch)
+        yield 900 * len(batch)
     groups, taken = [], set()
     for literal in sorted(excludes, key=abs):
         if abs(literal) in taken:

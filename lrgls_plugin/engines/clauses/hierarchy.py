@@ -8,7 +8,7 @@ _LEVELS, _CANDIDATES = 4, 12
 
 def levels_of(weights: np.ndarray) -> list[np.ndarray]:
     """Each weight's part at each level, highest first, scaled to at most 1 in size."""
-    levels, rest = [], weights.astype(float)
+    levels, rest = list[np.ndarray](), weights.astype(float)
     while rest.any():
         sizes = np.unique(np.abs(rest[rest != 0]))
         leaps = np.flatnonzero(np.diff(sizes, prepend=0) > sizes / 2)

@@ -26,6 +26,7 @@ from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import Steps
 
 _MEAN_WEIGHT = 1000  # of a soft clause, in search weights
+_ALONE, _FLATTENED = 0.7, 0.7  # parts of the runs
 _NONE = 2**62
 Random = np.random.Generator
 PolicyDraw = Callable[[Random, bool], Policy]
@@ -64,11 +65,12 @@ def weighting_runs(
         yield 3 * recompute(index, walk)
         start = record = _price(walk)
         spent = improved_at = 0
+        # Far above the best cost, "cost < best" would only ever push, and never let it be feasible.
+        is_alone = start > search.price and context.random.random() < _ALONE
         _report(search, index, walk)
         while spent - improved_at < max(patience, improved_at):
-            work = weighted_walk(
-                index, walk, base, policy, _target(search, index), rng, context.slice
-            )
+            target = _NONE if is_alone else _target(search, index)
+            work = weighted_walk(index, walk, base, policy, target, rng, context.slice)
             spent += work
             if _price(walk) < record:
                 record, improved_at = _price(walk), spent
@@ -130,7 +132,7 @@ def _prepare(search: FormulaSearch, index: Index, walk: Walk, resume: float = 0.
             np.copyto(walk.x[: len(given)], given, "unsafe", where=given != UNSET)
     first = index.first_soft + _as_good_as_hard(search, index)
     costs = index.cost[first:].astype(float)
-    if len(levels := levels_of(costs)) > 1 and random.random() < 0.7:
+    if len(levels := levels_of(costs)) > 1 and random.random() < _FLATTENED:
         costs = _MEAN_WEIGHT * flattened(levels, 2 ** random.uniform(-4, -1.3))
     scale = _MEAN_WEIGHT / max(costs.mean(), 1) if len(costs) else 1
     base = np.clip(np.ceil(costs * scale), 1, 2**29).astype(np.int32)

@@ -12,6 +12,7 @@ from lrgls_plugin.work import Steps
 # On a formula without hard constraints, and on one with them.
 _SHARES = {"patient": (0.4, 1), "eager": (0.2, 1), "single": (1, 1), "annealing": (1, 0.3)}
 _WALK, _WALK_IF_UNIFORM = 0.3, 8  # the latter if most hard clauses have one length
+_LEAST_PROMISE = 0.3  # a slow descent shows little at first
 _WALK_WAITS = 100  # first descents
 
 
@@ -20,7 +21,12 @@ def techniques(search: FormulaSearch) -> list[Technique]:
 
     def by_promise(name: str, steps: Steps, start: int) -> Technique:
         share = _SHARES[name][index.first_soft > 0]
-        return Technique(name, steps, lambda: share * search.promise(name), start)
+        return Technique(
+            name,
+            search.credited(name, steps),
+            lambda: share * max(search.promise(name), _LEAST_PROMISE) * search.lead(name),
+            start,
+        )
 
     def weighting(name: str, policy: runs.PolicyDraw, start: int) -> Technique:
         steps = runs.weighting_runs(search, index, new_walk(index), name, policy)

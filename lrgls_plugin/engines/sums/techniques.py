@@ -17,7 +17,7 @@ _TRIAL = 1500 * MILLISECOND
 _TIGHT = 0.7  # from which its search is expected to lead
 _BOUNDING, _HOPELESS = 0.1, 0.01  # parts of the work
 _LEADING = 6  # times the work of all others
-_LONG_CLAUSES = 0.5  # the part of a formula's literals that must be in clauses of five or more
+_LONG, _COVERING = 5, 0.4  # literals of a clause, and a part of all literals
 
 
 def techniques(search: SumSearch, others: Callable[[], float]) -> list[Technique]:
@@ -40,13 +40,22 @@ def _may_pay(vcsp: Vcsp) -> bool:
     if vcsp.sizes.sum() > MAX_ENTRIES:
         return False
     sums = [c for c in vcsp.wide if isinstance(c, Linear | AllDifferent)]
-    lengths = np.concatenate([[], *(np.diff(block.starts) for block in vcsp.clauses)])
     costly = [b.scopes.shape[1] for b in vcsp.dense if b.is_costly]
     has_costs = 1 in costly or any(c.weight for c in sums) or bool(vcsp.clauses)
-    has_long_clauses = lengths[lengths >= 5].sum() > _LONG_CLAUSES * lengths.sum()
     forbids = any(block.costs.forbids for block in vcsp.dense)
     only_conflicts = set(costly) == {1} and (forbids or SparseTable in map(type, vcsp.wide))
-    return has_costs and bool(sums or has_long_clauses or only_conflicts)
+    return has_costs and bool(sums or _is_cover(vcsp) or only_conflicts)
+
+
+def _is_cover(vcsp: Vcsp) -> bool:
+    """Whether most literals are in long clauses, and cost something by themselves."""
+    if not vcsp.clauses:
+        return False
+    literals = np.concatenate([block.literals for block in vcsp.clauses])
+    lengths = np.concatenate([np.diff(block.starts) for block in vcsp.clauses])
+    lengths, is_costly = np.repeat(lengths, lengths), np.zeros(2 * len(vcsp.sizes) + 1, bool)
+    is_costly[-literals[lengths == 1]] = True
+    return bool(is_costly[literals[lengths >= _LONG]].sum() > _COVERING * len(literals))
 
 
 def _relaxation(search: SumSearch) -> Steps:
