@@ -1,9 +1,11 @@
 """What the benchmarks share: timed runs, scores and tables."""
 
+import csv
 import math
 import multiprocessing
 import statistics
 from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +21,7 @@ SEEDS = (1, 2, 3)
 
 class Outcome(NamedTuple):
     cost: float  # inf without a feasible answer
-    history: tuple = ()  # (seconds, cost) at each improvement
     proved: bool = False
-
-    def seconds_to(self, cost):
-        return next((seconds for seconds, reached in self.history if reached <= cost), math.inf)
 
 
 def run_lrgls(path, limit, seed, without=""):
@@ -32,10 +30,8 @@ def run_lrgls(path, limit, seed, without=""):
     options = Options(time_limit=limit, seed=seed)
     vcsp = read_draft(path).finish()
     result = search(vcsp, options, clock, without=frozenset(without.split())).result()
-    history = [
-        (row.seconds, exact(row.cost, "cost")) for row in result.history if row.cost is not None
-    ]
-    return Outcome(history[-1][1] if history else math.inf, history, result.status == "optimal")
+    cost = exact(result.cost, "cost") if result.feasible else math.inf
+    return Outcome(cost, result.status == "optimal")
 
 
 def recomputed_cost(vcsp, values):
@@ -63,9 +59,33 @@ def mean_score(costs, references):
 
 
 def shown(outcome):
-    return (
-        "none" if outcome.cost == math.inf else f"{float(outcome.cost):.10g}" + "†" * outcome.proved
-    )
+    if outcome.cost == math.inf:
+        return "none"
+    return f"{float(outcome.cost):.15g}" + "†" * outcome.proved
+
+
+def published(path):
+    """The best known cost, from an index.csv (file, best_known) beside the file's folder."""
+    if not (index := path.parent.with_name("index.csv")).exists():
+        return math.inf
+    with index.open() as file:
+        costs = [
+            row["best_known"] for row in csv.DictReader(file) if row["file"].endswith(path.name)
+        ]
+    return Fraction(costs[0]) if any(costs) else math.inf
+
+
+def known(path):
+    return shown(Outcome(published(path))).replace("none", "")
+
+
+def print_scores(paths, ours, theirs):
+    """Against the lowest of the published cost, the peers' and ours."""
+    best = list(map(min, ours, theirs, map(published, paths)))
+    behind = sum(own > other for own, other in zip(ours, theirs, strict=True))
+    scores = mean_score(ours, best), mean_score(theirs, best)
+    print("Mean score {:.3f}; the best peer per instance {:.3f}.".format(*scores), end=" ")
+    print(f"Behind it on {behind} of {len(paths)}.")
 
 
 def stem(path):
@@ -76,33 +96,3 @@ def print_table(header, rows):
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
-
-
-def print_ablation(paths, techniques, limit, cores, seeds):
-    """`techniques` maps a title to the names that switch it off."""
-    variants = {"nothing": "", **techniques}
-    jobs = {
-        (title, path, seed): (run_lrgls, path, limit, seed, names)
-        for path in paths
-        for seed in range(1, seeds + 1)
-        for title, names in variants.items()
-    }
-    outcomes = in_parallel(jobs, cores)
-    medians = {
-        title: [
-            median_outcome([outcomes[title, path, seed] for seed in range(1, seeds + 1)])
-            for path in paths
-        ]
-        for title in variants
-    }
-    best = [
-        min(outcome.cost for outcome in column) for column in zip(*medians.values(), strict=True)
-    ]
-    rows = []
-    for title, own in medians.items():
-        pairs = list(zip(own, medians["nothing"], strict=True))
-        score = mean_score([outcome.cost for outcome in own], best)
-        worse = sum(part.cost > full.cost for part, full in pairs)
-        better = sum(part.cost < full.cost for part, full in pairs)
-        rows.append((title, f"{score:.4f}", worse, better, sum(outcome.proved for outcome in own)))
-    print_table(("Switched off", "Mean score", "Worse on", "Better on", "Proved"), rows)

@@ -4,7 +4,6 @@ import argparse
 import itertools
 import lzma
 import math
-import statistics
 import sys
 import tempfile
 from fractions import Fraction
@@ -14,9 +13,9 @@ from common import (
     SEEDS,
     Outcome,
     in_parallel,
-    mean_score,
+    known,
     median_outcome,
-    print_ablation,
+    print_scores,
     print_table,
     recomputed_cost,
     run_lrgls,
@@ -28,17 +27,6 @@ from peers import timed_lines
 from lrgls_plugin.formats.detect import read_draft
 
 MODES = ("default", "vns", "incop", "pils")
-TECHNIQUES = {
-    "the dual and all it guides": "dual",
-    "the dual's guidance (bound kept)": "diving bias pruning",
-    "simplification": "presolve",
-    "annealing restarts": "annealing",
-    "region moves": "regions",
-    "exact regions": "buckets",
-    "crossover": "crossover",
-    "multipliers": "multipliers",
-    "tabu search": "tabu",
-}
 
 
 def run_toulbar2(path, mode, limit):
@@ -61,9 +49,7 @@ def run_toulbar2(path, mode, limit):
         return Outcome(math.inf)
     cost = recomputed_cost(read_draft(path).finish(), list(map(int, found[-1][2])))
     assert cost == found[-1][1], f"toulbar2 {mode} on {path.name} says {found[-1][1]}, not {cost}"
-    return Outcome(
-        cost, [row[:2] for row in found], any(line.startswith("Optimum:") for _, line in lines)
-    )
+    return Outcome(cost, any(line.startswith("Optimum:") for _, line in lines))
 
 
 def compare(paths, limit, cores):
@@ -72,34 +58,16 @@ def compare(paths, limit, cores):
         jobs |= {(path, mode): (run_toulbar2, path, mode, limit) for mode in MODES}
         jobs |= {(path, seed): (run_lrgls, path, limit, seed) for seed in SEEDS}
     outcomes = in_parallel(jobs, cores)
-    rows, ours, theirs, speedups = [], [], [], []
+    rows, ours, theirs = [], [], []
     for path in paths:
-        ours.append(median_outcome([outcomes[path, seed] for seed in SEEDS]))
-        cost = min(outcomes[path, mode].cost for mode in MODES)
-        mode = min(MODES, key=lambda mode: outcomes[path, mode].seconds_to(cost))
-        theirs.append(
-            outcomes[path, mode]._replace(proved=any(outcomes[path, m].proved for m in MODES))
-        )
-        their_time = theirs[-1].seconds_to(cost)
-        our_time = statistics.median(outcomes[path, seed].seconds_to(cost) for seed in SEEDS)
-        speedups += [their_time / our_time] if their_time > 1 else []
-        rows.append(
-            (
-                stem(path),
-                shown(ours[-1]),
-                f"{shown(theirs[-1])} ({mode})",
-                f"{our_time:.2f}",
-                f"{their_time:.2f}",
-            )
-        )
-    print_table(("Instance", "lrgls", "toulbar2 (best mode)", "Our s to its cost", "Its s"), rows)
-    best = [min(a.cost, b.cost) for a, b in zip(ours, theirs, strict=True)]
-    scores = [mean_score([outcome.cost for outcome in side], best) for side in (ours, theirs)]
-    print("Mean score {:.3f} against {:.3f}.".format(*scores), end=" ")
-    print(f"Behind on {sum(a.cost > b.cost for a, b in zip(ours, theirs, strict=True))}.", end=" ")
-    if speedups:
-        median = statistics.median(speedups)
-        print(f"Median speed-up {median:.1f} on the {len(speedups)} it needs over 1 s for.")
+        own = median_outcome([outcomes[path, seed] for seed in SEEDS])
+        mode = min(MODES, key=lambda mode: outcomes[path, mode].cost)
+        other = outcomes[path, mode]._replace(proved=any(outcomes[path, m].proved for m in MODES))
+        rows.append((stem(path), shown(own), shown(other), known(path)))
+        ours.append(own.cost)
+        theirs.append(other.cost)
+    print_table(("Instance", "lrgls", "toulbar2", "Published"), rows)
+    print_scores(paths, ours, theirs)
 
 
 def main():
@@ -107,15 +75,9 @@ def main():
     parser.add_argument("folder", type=Path, help="of .wcsp and .cfn files, plain or .xz")
     parser.add_argument("--time-limit", type=float, default=10)
     parser.add_argument("--cores", type=int, default=1, help="runs at a time")
-    parser.add_argument(
-        "--ablation", type=int, metavar="SEEDS", help="switch our techniques off in turn"
-    )
     args = parser.parse_args()
     paths = sorted(path for path in args.folder.iterdir() if {".wcsp", ".cfn"} & set(path.suffixes))
-    if args.ablation:
-        print_ablation(paths, TECHNIQUES, args.time_limit, args.cores, args.ablation)
-    else:
-        compare(paths, args.time_limit, args.cores)
+    compare(paths, args.time_limit, args.cores)
 
 
 if __name__ == "__main__":

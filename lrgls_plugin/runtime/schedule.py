@@ -54,18 +54,21 @@ class Yields:
     def __init__(self) -> None:
         self._gains: defaultdict[str, float] = defaultdict(float)
         self._work: defaultdict[str, float] = defaultdict(float)
+        self._now = self._gained_at = 0
 
     def note(self, technique: str, gain: float, work: int, now: int) -> None:
         weight = (now / MILLISECOND + 1) ** _RECENCY
+        self._now, self._gained_at = now, now if gain > 0 else self._gained_at
         self._gains[technique] += weight * gain
         self._work[technique] += weight * (work + 1)
 
     def lead(self, technique: str) -> float:
-        """From 1, up to `_LEAD` for the one that gains fastest."""
+        """From 1, up to `_LEAD` for the one that gains fastest, while any gains at all."""
         best = max((gain / self._work[name] for name, gain in self._gains.items()), default=0)
         if best <= 0 or technique not in self._work:
             return 1.0
-        return 1 + (_LEAD - 1) * self._gains[technique] / self._work[technique] / best
+        freshness = (self._gained_at / (self._now + 1)) ** 3
+        return 1 + (_LEAD - 1) * freshness * self._gains[technique] / self._work[technique] / best
 
 
 def slice_after(work: int) -> int:

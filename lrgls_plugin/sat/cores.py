@@ -6,7 +6,7 @@ from collections.abc import Generator
 from pysat.card import ITotalizer
 
 from lrgls_plugin.sat.loading import load_hard, load_soft
-from lrgls_plugin.sat.oracle import GLUCOSE, Oracle
+from lrgls_plugin.sat.oracle import GLUCOSE, MINISAT, Oracle
 from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import Steps
 
@@ -43,7 +43,7 @@ class CoreSearch:
         return max(min(4 * (self._work + 5e7) / needed, 2), least)
 
     def steps(self) -> Steps:
-        self._oracle, bound = self._search.new_oracle(GLUCOSE), 0
+        self._oracle, bound = self._search.new_oracle(GLUCOSE if self._is_plain else MINISAT), 0
         for work in self._find_cores():
             self._work += work + 1
             fading = math.exp(-4 * work / self._work)

@@ -11,6 +11,7 @@ from lrgls_plugin.work import SECOND, Steps
 _WITH_HARD_CLAUSES, _WITHOUT_HARD_CLAUSES = 2.5, 0.2  # the oracle's share beside the flips
 # Alone, and in all: the most work, and the greatest part of the time limit.
 _TRIAL = (1 * SECOND, 0.02), (3 * SECOND, 0.05)
+_STALLED = 2  # extra shares for the oracle, as time passes without a better assignment
 _ON_TRIAL = 30
 _LOADING = 300  # work per literal, to give a formula to the oracle
 
@@ -26,7 +27,7 @@ def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
     share = _WITH_HARD_CLAUSES if search.formula.hard else _WITHOUT_HARD_CLAUSES
 
     def moves_share() -> float:
-        return share * search.lead("oracle")
+        return share * search.lead("oracle") * (1 + _STALLED * search.stagnation)
 
     return [
         # Every worker would find the same cores.

@@ -117,3 +117,12 @@ def test_infeasibility_beyond_arc_consistency_is_proved():
         model.add_table(pair, np.where(np.eye(7), np.inf, 0))
     result = solve(model)
     assert (result.status, result.cost, len(result.violations)) == ("infeasible", None, 1)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_eliminating_every_variable_proves_the_optimum(seed):
+    twin = random_twin(seed)
+    result = solve_without(twin.model, "presolve dual regions buckets restarts tabu multipliers")
+    if 0 < twin.optimum() < 2**50:
+        assert result.status == "optimal" or not factors_of(twin.model._draft.finish())[1].exact
+    twin.check(result)
