@@ -23,8 +23,8 @@ QUEENS = """
 import constraint, itertools
 from lrgls_adapters.python_constraint import LRGLSSolver
 problem = constraint.Problem(LRGLSSolver())
-problem.addVariables(range(12), range(12))
-for i, j in itertools.combinations(range(12), 2):
+problem.addVariables(range(30), range(30))
+for i, j in itertools.combinations(range(30), 2):
     problem.addConstraint(lambda a, b, d=j - i: abs(a - b) not in (0, d), (i, j))
 assert problem.getSolution()
 """
@@ -147,7 +147,7 @@ def main(folder, extra_files):
             process_seconds("import lrgls_adapters.python_constraint"),
         ),
         ("import the PySAT adapter", process_seconds("import lrgls_adapters.pysat")),
-        ("solve 12 queens, kernels cached", process_seconds(QUEENS)),
+        ("solve 30 queens, kernels cached", process_seconds(QUEENS)),
         (
             "the same with an empty cache",
             process_seconds(QUEENS, 1, LRGLS_CACHE_DIR=str(folder / "cache")),

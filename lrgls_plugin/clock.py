@@ -25,6 +25,7 @@ class Clock:
         self._start = time.monotonic() - spent
         self._compiled = compiling.seconds
         self._loaded = loading.seconds
+        self.is_interrupted = False  # even after another reason to stop
         self.root = self
         self.compiled_engines: set[str] = set()
 
@@ -49,6 +50,7 @@ class Clock:
 
     def stop(self, reason: str) -> None:
         """Safe from any thread. The first reason stands."""
+        self.is_interrupted |= reason == "interrupt"
         if self.reason in (None, RESTART):
             self.reason = reason
 
@@ -88,12 +90,25 @@ class Part(Clock):
         return super().stopped()
 
 
+class Sequel(Clock):
+    """For a search after the one that another clock has ended. It hears that one's Ctrl-C."""
+
+    def __init__(self, first: Clock, limit: float | None) -> None:
+        super().__init__(limit)
+        self._first, self.root = first, first.root
+
+    def stopped(self) -> bool:
+        if self._first.is_interrupted:
+            self.stop("interrupt")
+        return super().stopped()
+
+
 @contextmanager
 def stop_on_signals(clock: Clock, *signals: signal.Signals) -> Iterator[None]:
     """Make these signals stop the clock, unless the program handles them itself."""
 
     def handle(number: int, frame: object) -> None:
-        insisting = clock.reason == "interrupt"
+        insisting = clock.is_interrupted
         clock.stop("interrupt")
         if insisting or compiling.running:
             raise KeyboardInterrupt

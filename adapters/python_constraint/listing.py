@@ -67,21 +67,18 @@ class Listing:
             ahead.add(key(self._own(best)))
             yield best
         with contextlib.suppress(_TimeIsUp):
-            self._patience = _PATIENCE
-            with contextlib.suppress(_Stuck):
-                for solution in itertools.islice(self._backtracked(), _EARLY):
+            self._patience, rest = _PATIENCE, self._backtracked()
+            try:
+                for solution in itertools.islice(rest, _EARLY):
                     behind.add(own := key(solution))
                     self._patience = _PATIENCE
                     if own not in ahead:
                         yield solution
                     ahead.discard(own)
-                self._patience = math.inf
-                if len(behind) < _EARLY:
-                    return
-            if self._patience < math.inf and best is not None:
-                yield from self._searched(key, ahead, behind)
+            except _Stuck:
+                yield from self._searched(key, ahead, behind) if best is not None else ()
+                rest = self._backtracked()
             self._patience = math.inf
-            rest = self._backtracked()
             while ahead and (solution := next(rest, {})):
                 if (own := key(solution)) not in ahead:
                     yield solution

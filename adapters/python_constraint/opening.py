@@ -59,7 +59,8 @@ class _Opening:
         except (_Spent, Exception):  # the search will tell what an exception means
             return
         if solution is None:
-            if proves and all(self._is_sound(*posted) for posted in self._hard):
+            is_sound = all(self._is_sound(*posted) for posted in self._hard)
+            if proves and is_sound and all(map(_has_no_equals, self._domains.values())):
                 controller.prove("the host's backtracking", None)
             return
         seed, given = controller.options.seed, np.flatnonzero(start != UNSET).tolist()
@@ -107,3 +108,11 @@ class _Opening:
             )
         is_plain = name in _SOUND or not hasattr(constraint, "preProcess")
         return is_plain and not judges_partially(constraint) and len(set(names)) == len(names)
+
+
+def _has_no_equals(domain: list[Any]) -> bool:
+    """The host removes a value by equality, so it may take True for 1."""
+    try:
+        return len(set(domain)) == len(domain)
+    except TypeError:
+        return False

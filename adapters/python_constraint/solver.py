@@ -69,6 +69,7 @@ def explain(
 def _translated(problem: Any, relax: bool, clock: Clock) -> tuple[Vcsp, Any]:
     domains, constraints = contents(problem)
     vcsp = translate(domains, constraints, relax, clock=clock)
+    vcsp = vcsp.observed(lambda: translate(domains, constraints)) if relax else vcsp
     return vcsp, opening(domains, constraints, preprocessed=False, proves=not relax)
 
 

@@ -5,6 +5,8 @@ import functools
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from constraint import Constraint
+
 from .built_ins import built_in_name
 from .problems import Domains, domain_copy
 from .wrappers import stays_after_preprocess
@@ -62,6 +64,8 @@ class Subclasses:
 
 def detached(constraint: Any, containers: dict[int, Any]) -> Any:
     """A copy on which `preProcess` can leave its notes. `containers` keeps shared ones shared."""
+    if not isinstance(constraint, Constraint):
+        return constraint
     twin = copy.copy(constraint)
     for name, value in getattr(twin, "__dict__", {}).items():
         if isinstance(value, list | dict | set):

@@ -15,11 +15,11 @@ from lrgls_plugin.expressions.source import Definition, body_of, definition_of, 
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _MISSES = {
-    ast.LtE: "_lrgls_max({a} - {b}, 0)",
-    ast.GtE: "_lrgls_max({b} - {a}, 0)",
-    ast.Lt: "_lrgls_max(({a} - {b}) // 1 + 1, 0)",
-    ast.Gt: "_lrgls_max(({b} - {a}) // 1 + 1, 0)",
-    ast.Eq: "_lrgls_abs({a} - {b})",
+    ast.LtE: "_lrgls_max(A - B, 0)",
+    ast.GtE: "_lrgls_max(B - A, 0)",
+    ast.Lt: "_lrgls_max((A - B) // 1 + 1, 0)",
+    ast.Gt: "_lrgls_max((B - A) // 1 + 1, 0)",
+    ast.Eq: "_lrgls_abs(A - B)",
 }
 _HELPERS = {"_lrgls_max": max, "_lrgls_abs": abs, "_lrgls_sum": sum}  # users may rebind the names
 
@@ -44,7 +44,7 @@ def by_how_much(function: Callable[..., Any], name: str) -> Callable[..., Any]:
 
 @functools.lru_cache(1024)
 def _miss_code(definition: Definition, original: CodeType) -> CodeType:
-    *first, last = body_of(definition).statements
+    *first, last = _without_branches(body_of(definition).statements)
     returns_early = any(isinstance(node, ast.Return) for node in own_nodes(first))
     if returns_early or not (isinstance(last, ast.Return) and last.value):
         raise Unreadable("it does not end in its only `return`")
@@ -53,35 +53,77 @@ def _miss_code(definition: Definition, original: CodeType) -> CodeType:
     parameters = [node for node in ast.walk(signature) if isinstance(node, ast.arg)]
     for parameter in parameters:
         parameter.annotation = None
-    miss = _miss(last.value, {parameter.arg for parameter in parameters})
+    temporaries = {
+        target.id: statement.value
+        for statement in first
+        if isinstance(statement, ast.Assign)
+        and isinstance(target := statement.targets[0], ast.Name)
+        and not target.id.isidentifier()
+    }
+    miss = _miss(last.value, {parameter.arg for parameter in parameters}, temporaries)
     module: Any = ast.parse(
         f"def outer({', '.join([*original.co_freevars, *_HELPERS])}):\n"
-        f" def miss({ast.unparse(signature)}): return {miss}"
+        f" def miss({ast.unparse(signature)}): pass"
     )
-    module.body[0].body[0].body[:0] = first
-    # With its source on record, the new function is read like any other.
+    module.body[0].body[0].body = [*copy.deepcopy(first), ast.Return(copy.deepcopy(miss))]
+    for node in ast.walk(module):
+        vars(node).update(lineno=1, end_lineno=1, col_offset=0, end_col_offset=0)
     text = ast.unparse(module) + "\n"
     file = f"{original.co_filename} (per unit, {hashlib.sha256(text.encode()).hexdigest()[:8]})"
-    linecache.cache[file] = len(text), None, text.splitlines(True), file
-    code = compile(text, file, "exec", dont_inherit=True)
+    try:
+        code = compile(text, file, "exec", dont_inherit=True)
+        # With its source on record, the new function is read like any other.
+        linecache.cache[file] = len(text), None, text.splitlines(True), file
+    except SyntaxError:  # a tree that was rebuilt from bytecode has names that text cannot
+        code = compile(module, file, "exec", dont_inherit=True)
     for _ in range(2):
         (code,) = (constant for constant in code.co_consts if isinstance(constant, CodeType))
     return code
 
 
-def _miss(test: ast.expr, parameters: set[str]) -> str:
+def _without_branches(statements: list[ast.stmt]) -> list[ast.stmt]:
+    """Bytecode spells `r = a and b` as `if not a: r = a`, `else: r = b`."""
+    flat: list[ast.stmt] = []
+    for statement in statements:
+        match statement:
+            case ast.If(
+                ast.UnaryOp(ast.Not(), ast.Name(tested) as a),
+                [*_, ast.Assign([ast.Name(result)], ast.Name(kept))],
+                [*before, ast.Assign([target], b)],
+            ) if kept == tested and not result.isidentifier():
+                flat += [
+                    *_without_branches(before),
+                    ast.Assign([target], ast.BoolOp(ast.And(), [a, b])),
+                ]
+            case _:
+                flat.append(statement)
+    return flat
+
+
+def _miss(test: ast.expr, parameters: set[str], temporaries: dict[str, ast.expr]) -> ast.expr:
+    parts = []
     match test:
-        case ast.BoolOp(ast.And(), parts):
-            return " + ".join(_miss(part, parameters) for part in parts)
+        case ast.Name(name) if name in temporaries:
+            return _miss(temporaries[name], parameters, temporaries)
+        case ast.BoolOp(ast.And(), tests):
+            parts = [_miss(part, parameters, temporaries) for part in tests]
         case ast.Call(ast.Name("all"), [ast.GeneratorExp(inner) | ast.ListComp(inner) as each]):
-            loops = " ".join(map(ast.unparse, each.generators))
-            return f"_lrgls_sum({_miss(inner, parameters)} {loops})"
+            misses = ast.GeneratorExp(_miss(inner, parameters, temporaries), each.generators)
+            return ast.Call(ast.Name("_lrgls_sum", ast.Load()), [misses], [])
         case ast.Compare(left, relations, others) if {*map(type, relations)} <= _MISSES.keys():
             if all(_is_sum(side, parameters) for side in (left, *others)):
-                sides = [f"({ast.unparse(side)})" for side in (left, *others)]
-                links = zip(relations, sides, sides[1:], strict=False)
-                return " + ".join(_MISSES[type(r)].format(a=a, b=b) for r, a, b in links)
-    raise Unreadable("it is no limit on a sum or a count, and no all-different")
+                parts = list(map(_filled, relations, [left, *others], others))
+    if not parts:
+        raise Unreadable("it is no limit on a sum or a count, and no all-different")
+    return functools.reduce(lambda a, b: ast.BinOp(a, ast.Add(), b), parts)
+
+
+def _filled(relation: ast.cmpop, a: ast.expr, b: ast.expr) -> ast.expr:
+    class Filler(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return {"A": a, "B": b}.get(node.id, node)
+
+    return Filler().visit(ast.parse(_MISSES[type(relation)], mode="eval").body)
 
 
 def _is_sum(side: ast.expr, parameters: set[str]) -> bool:

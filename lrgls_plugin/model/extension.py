@@ -24,9 +24,9 @@ _DEPTH = 200
 class Extender:
     """For one solve. Its effort is bounded, so many answers are None."""
 
-    def __init__(self, vcsp: "Vcsp") -> None:
+    def __init__(self, model: Callable[[], "Vcsp"]) -> None:
         self.latest: np.ndarray | None = None  # the assignment that is being priced
-        self._vcsp = vcsp
+        self._model = model
         self._left = _WORK
         self._last_refuter: dict[tuple[int, ...], Check] = {}
 
@@ -75,6 +75,10 @@ class Extender:
                     return answer
         del chosen[variable]
         return False
+
+    @cached_property
+    def _vcsp(self) -> "Vcsp":
+        return self._model()
 
     @cached_property
     def _checks(self) -> defaultdict[int, list[Check]]:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -196,11 +196,14 @@ class Vcsp:
                 x[positions[name]] = index.first(assignment[name], name)
         return x
 
-    def observed(self) -> "Vcsp":
-        """A copy whose functions may be undefined here and there, and keep a record of it."""
+    def observed(self, strict: Callable[[], "Vcsp"] | None = None) -> "Vcsp":
+        """A copy whose functions may be undefined here and there, and keep a record of it.
+
+        For a relaxed model, `strict` gives the one whose hard constraints excuse them.
+        """
         if self.seen:
             return self
-        seen = Observations(Extender(self))
+        seen = Observations(Extender(strict or (lambda: self)))
         wide = [c.copy(seen) if isinstance(c, Function) else c for c in self.wide]
         return replace(self, wide=wide, seen=seen)
 

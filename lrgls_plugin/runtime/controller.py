@@ -186,9 +186,16 @@ class Controller:
             self.check_proposals()
         elif stagnant:
             self.clock.stop("stagnation")
-        if self.gives_up and self.cost is None and self.clock.limit is not None:
-            if self.clock.remaining() < self.gives_up * self.clock.limit:
-                self.clock.stop("time_limit")
+        if self.gives_up and self.has_given_up():
+            self.clock.stop("time_limit")
+
+    def has_given_up(self) -> bool:
+        limit = self.clock.limit
+        return (
+            self.cost is None
+            and limit is not None
+            and self.clock.remaining() < self.gives_up * limit
+        )
 
     def result(self, final: bool = True) -> Result:
         best = self.incumbent

@@ -58,7 +58,10 @@ def _stage(
     def forward(result: Result) -> None:
         controller.offer(result._indices)
 
-    part = Part(controller.clock, 1 / (len(vcsp.levels) - rank), lambda: controller.cost is None)
+    def needs_more() -> bool:
+        return controller.cost is None and not controller.has_given_up()
+
+    part = Part(controller.clock, 1 / (len(vcsp.levels) - rank), needs_more)
     options = replace(
         controller.options,
         on_improvement=forward,

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from lrgls_plugin import startup
-from lrgls_plugin.clock import Clock, Stopped
+from lrgls_plugin.clock import Clock, Sequel, Stopped
 from lrgls_plugin.costs import Exact
 from lrgls_plugin.errors import CeilingTooLow
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
@@ -162,8 +162,9 @@ def _break_least(controller: Controller, seconds: float | None) -> None:
         controller.options, on_improvement=None, target_cost=None, time_limit=limit, prove=False
     )
     opening = knowing_one_must_break if controller.vcsp.limit is None else None
+    clock = Sequel(controller.clock, seconds)
     second = search(
-        relaxed(controller.vcsp), options, Clock(seconds), controller.incumbent.x, opening=opening
+        relaxed(controller.vcsp), options, clock, controller.incumbent.x, opening=opening
     )
     assert second.incumbent
     controller.offer(second.incumbent.x)

@@ -204,6 +204,18 @@ def test_a_failure_that_excludes_solutions_warns_once(ask):
     assert len(caught) == 1
 
 
+def test_a_relaxed_constraint_still_excuses_a_negative_cost():
+    assert solve(chain(Cost(lambda a, c: c - a - 2)), relax=True).cost == 0
+
+
+def test_the_hosts_confusion_of_equal_values_proves_nothing():
+    problem = Problem()
+    problem.addVariables("ab", [True, 1])
+    problem.addConstraint(lambda a: a is True, "a")
+    problem.addConstraint(lambda a, b: a is True and b is not True, "ab")
+    assert solve(problem).status == "optimal"
+
+
 def test_a_negative_cost_of_a_solution_is_an_error():
     with pytest.raises(ModelError, match=r"span must not be negative.*-1, on \(\d, \d\)"):
         solve(chain(Cost(lambda a, c: c - a - 3, name="span")))

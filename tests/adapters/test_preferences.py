@@ -126,7 +126,16 @@ def test_per_unit_works_on_strings_and_on_many_variables():
     problem.addVariables([*range(20), "a"], range(12))
     problem.addConstraint(Soft(AllDifferentConstraint(), 2, per_unit=True), range(20))
     problem.addConstraint(Soft("2 * a >= 25", per_unit=True))
-    assert solve(problem).cost == 2 * 8 + 3
+    problem.addConstraint(Soft("30 < a + a <= 40 and a >= 12", per_unit=True))
+    assert solve(problem).cost == 2 * 8 + 3 + 9 + 1
+
+
+def test_per_unit_needs_no_source():
+    problem = Problem()
+    problem.addVariables(range(12), [1, 2])
+    rule = eval("lambda *row: 1 <= sum(2 * x for x in row if x) <= 20")
+    problem.addConstraint(Soft(rule, per_unit=True))
+    assert solve(problem).cost == 4
 
 
 def test_a_result_prints_as_a_report_in_which_names_stay_text():

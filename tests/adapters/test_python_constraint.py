@@ -186,7 +186,8 @@ def test_a_function_may_be_undefined_where_no_solution_goes(size):
     problem = Problem(LRGLSSolver())
     problem.addVariables("ab", range(size))
     problem.addConstraint(lambda a, b: a / b == 1.5, "ab")
-    solution = problem.getSolution()
+    with pytest.warns(RuntimeWarning, match="ZeroDivisionError"):
+        solution = problem.getSolution()
     assert solution["a"] / solution["b"] == 1.5
 
 

@@ -12,7 +12,7 @@ from lrgls_plugin.engines.tables.moves import move_to, state_at
 from lrgls_plugin.transform.factors import factors_of
 
 HELPERS = "presolve encoding backtracking"
-ALL = {"dual", "regions", "buckets", "restarts", "tabu", "multipliers"}
+ALL = {"dual", "regions", "buckets", "restarts", "tabu", "multipliers", "finishing"}
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -32,7 +32,7 @@ def optima_reached(kept):
     return reached
 
 
-@pytest.mark.parametrize("kept", ["dual", "restarts", "regions", "buckets", "tabu", "multipliers"])
+@pytest.mark.parametrize("kept", sorted(ALL))
 def test_each_technique_tells_the_truth_and_beats_the_first_descent(kept):
     assert optima_reached(kept) > optima_reached("") + 3
 
