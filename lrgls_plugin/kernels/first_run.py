@@ -24,7 +24,6 @@ _LONGEST_WAIT = 24.5
 _SECONDS = {
     "engines.graph.schedules": 8,
     GRAPH: 20,
-    "engines.tables.buckets": 4,
     "engines.tables": 12,
     "engines.wide": 12,
     "engines.clauses": 5,

@@ -14,6 +14,7 @@ from lrgls_plugin.engines.sums import techniques as sums
 from lrgls_plugin.engines.sums.search import SumSearch
 from lrgls_plugin.engines.tables.start import simplify_and_search
 from lrgls_plugin.engines.wide import techniques as wide
+from lrgls_plugin.engines.wide.patterns import regular_assignments
 from lrgls_plugin.engines.wide.search import WideSearch
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.runtime.context import Context
@@ -39,6 +40,7 @@ _ENCODED_TABLES, _ENCODED_WIDE = (0.5, 0), (1, 0.5)
 _ONE_HOT, _ONE_HOT_NEAR_ITS_BOUND = 2, 8
 
 _EASY = 20 * MILLISECOND  # work after which an easy model is solved, and costly set-ups may begin
+_STUCK = 300 * MILLISECOND
 _MAX_LISTED = 15_000_000  # `Vcsp.size`, past which only the graph can do without listing values
 
 
@@ -115,6 +117,7 @@ def _on_wide(search: WideSearch) -> list[Technique]:
     return [
         *wide.techniques(search),
         Technique("encoding", _encoded(context, search.vcsp, soft=True), share, start),
+        Technique("patterns", regular_assignments(search), 1, _STUCK),
     ]
 
 
@@ -153,8 +156,7 @@ def _one_hot_tables(search: FormulaSearch) -> Technique:
             reporter = context.reporter("one-hot tables").through(formula.lift, formula.complete)
             bound = _table_bound(form.factors, Scale(formula.offset, formula.unit, True))
             reporter = reporter.through(form.lift, form.project, bound)
-            # Exact regions gain little on groups this small, and take the longest to compile.
-            yield from simplify_and_search(context, form.factors, reporter, exact_regions=False)
+            yield from simplify_and_search(context, form.factors, reporter)
 
     def share() -> float:
         """More when its bound, which the flips know nothing of, is nearly met."""

@@ -8,7 +8,7 @@ from random_models import solve_without
 from lrgls_plugin import Model
 from lrgls_plugin.sat.child import ChildSolver
 
-OTHERS = "patient eager single annealing tables cores"
+OTHERS = "patient single annealing tables cores"
 
 
 def pigeons(count):

@@ -37,11 +37,6 @@ def patient_policy(random: Random, constrained: bool) -> Policy:
     return Policy(97, 0.036, 0.48, 1e-5, 1 / 28 / _MEAN_WEIGHT, 1.001, 1, 0, 0, 0.0)
 
 
-def eager_policy(random: Random, constrained: bool) -> Policy:
-    """SPB-MaxSAT's published unweighted setting."""
-    return Policy(53, 0.079, 0.087, 1e-3, 1 / _MEAN_WEIGHT, 1.00072, 1, 0, 0, 0.0)
-
-
 def single_policy(random: Random, constrained: bool) -> Policy:
     """Soft clauses rise one by one, as in NuWLS: from nothing if hard clauses compete with them."""
     if constrained:

@@ -10,7 +10,7 @@ from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.work import Steps
 
 # On a formula without hard constraints, and on one with them.
-_SHARES = {"patient": (0.4, 1), "eager": (0.2, 1), "single": (1, 1), "annealing": (1, 0.3)}
+_SHARES = {"patient": (0.5, 1.4), "single": (1, 1), "annealing": (1, 0.3)}
 _WALK, _WALK_IF_UNIFORM = 0.3, 8  # the latter if most hard clauses have one length
 _LEAST_PROMISE = 0.3  # a slow descent shows little at first
 _WALK_WAITS = 100  # first descents
@@ -41,7 +41,6 @@ def techniques(search: FormulaSearch) -> list[Technique]:
     is_uniform = 2 * np.bincount(lengths, minlength=4)[3:].max() > len(lengths)
     return [
         weighting("patient", runs.patient_policy, 0),
-        weighting("eager", runs.eager_policy, search.first_descent),
         weighting("single", runs.single_policy, search.first_descent),
         by_promise("annealing", runs.annealing_runs(search, index), search.first_descent),
         Technique(

@@ -20,7 +20,7 @@ from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import below, exponential, uniform
 from lrgls_plugin.work import Steps
 
-MAX_REGION = 64
+_MAX_REGION = 64
 
 
 class Region(NamedTuple):
@@ -38,18 +38,14 @@ class Workshop(NamedTuple):
     best: np.ndarray
 
 
-def new_region(net: Network, capacity: int) -> Region:
-    return Region(np.zeros(capacity, np.int64), np.full(len(net.size), -1, np.int32))
-
-
 def new_workshop(net: Network) -> Workshop:
-    inner_edges = np.sort(np.diff(net.first_edge))[-MAX_REGION:].sum()
+    inner_edges = np.sort(np.diff(net.first_edge))[-_MAX_REGION:].sum()
     return Workshop(
-        new_region(net, MAX_REGION),
+        Region(np.zeros(_MAX_REGION, np.int64), np.full(len(net.size), -1, np.int32)),
         empty_state(net),
-        np.zeros(MAX_REGION + 1, np.uint32),
+        np.zeros(_MAX_REGION + 1, np.uint32),
         np.zeros((inner_edges, 4), np.uint32),
-        np.zeros(MAX_REGION, np.int64),
+        np.zeros(_MAX_REGION, np.int64),
     )
 
 
@@ -60,7 +56,7 @@ def region_search(search: NetworkSearch, state: State, shop: Workshop) -> Steps:
 
 
 @helper
-def grow(net: Network, state: State, region: Region, wanted: int, rng: np.ndarray) -> int:
+def _grow(net: Network, state: State, region: Region, wanted: int, rng: np.ndarray) -> int:
     """Pick up to `wanted` connected variables around a costly one; returns how many."""
     variables, slot, x = region.variables, region.slot, state.x
     root = below(rng, len(x))
@@ -177,7 +173,7 @@ def _reanneal(
 ) -> int:
     copy, variables, work = shop.state, shop.region.variables, 0
     while work < budget:
-        count = grow(net, state, shop.region, int(4 * (MAX_REGION / 4) ** uniform(rng)), rng)
+        count = _grow(net, state, shop.region, int(4 * (_MAX_REGION / 4) ** uniform(rng)), rng)
         work += _copy_region(net, state, shop, count)
         melting = _melting_point(net, state, shop.region, count, rng)
         temperature = max(3 * (melting if melting else hot) * 10.0 ** -uniform(rng), 2 * cold)

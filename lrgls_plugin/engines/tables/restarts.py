@@ -37,7 +37,7 @@ def restarts(
         search.temperatures = search.measure_temperatures()
         share = search.promise(name)
         turns[name] += invested / (3 * share if search.cost < before else share)
-        longest[name] *= 1.25
+        longest[name] *= 1.4
 
 
 def _counted(steps: Steps) -> Generator[int, None, int]:
@@ -52,7 +52,7 @@ def _polish_while_it_pays(
     search: NetworkSearch, state: State, steps: Steps, invested: int
 ) -> Steps:
     """Goes on while each period closes a fair part of what separates the state from the best."""
-    period = max(invested // 8, 400 * int(search.net.effort.sum()))
+    period = max(invested // 8, 30 * int(search.net.effort.sum()))
     checkpoint, spent, total = int(state.cost[0]), 0, 0
     for work in steps:
         cost = int(state.cost[0])

@@ -18,14 +18,14 @@ _WORTH_SHRINKING = 0.3  # of the values
 
 
 def search_and_shrink(
-    context: Context, reduction: Reduction, reporter: Reporter, x: np.ndarray, exact_regions: bool
+    context: Context, reduction: Reduction, reporter: Reporter, x: np.ndarray
 ) -> Steps:
     """Ends when it has proved all it can."""
     net = context.shared.get("network", lambda: build_network(reduction.factors))
     while True:
         own = reporter.through(reduction.lift, reduction.project)
         search = NetworkSearch(context, reduction.factors, net, own, x)
-        alive = yield from _until_it_can_shrink(search, exact_regions)
+        alive = yield from _until_it_can_shrink(search)
         if alive is None:
             return
         shrunk = presolve(
@@ -40,12 +40,10 @@ def search_and_shrink(
         yield 2 * MILLISECOND + 8 * search.factors.entries
 
 
-def _until_it_can_shrink(
-    search: NetworkSearch, exact_regions: bool
-) -> Generator[int, None, np.ndarray | None]:
+def _until_it_can_shrink(search: NetworkSearch) -> Generator[int, None, np.ndarray | None]:
     """Returns the values worth keeping, once enough of the others are ruled out."""
     context, top, value_bounds = search.context, search.net.top, None
-    steps = context.share_work(techniques(search, exact_regions), lambda: search.cost)
+    steps = context.share_work(techniques(search), lambda: search.cost)
     for work in itertools.chain([0], steps):  # the first descent is reported at once
         work += search.catch_up()
         changed = search.report() or search.value_bounds is not value_bounds

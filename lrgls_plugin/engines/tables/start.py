@@ -12,9 +12,7 @@ from lrgls_plugin.work import Steps
 _QUICK_TO_SIMPLIFY = 10_000  # factors and variables; more get an answer first
 
 
-def simplify_and_search(
-    context: Context, factors: Factors, reporter: Reporter, exact_regions: bool = True
-) -> Steps:
+def simplify_and_search(context: Context, factors: Factors, reporter: Reporter) -> Steps:
     """The engine's techniques, as one: they start afresh whenever the tables can shrink."""
     reduction = Reduction(factors)
     if factors.count + len(factors.sizes) > _QUICK_TO_SIMPLIFY:
@@ -26,7 +24,7 @@ def simplify_and_search(
         with startup.loading:
             from lrgls_plugin.engines.tables.shrinking import search_and_shrink
         x = reduction.project(starting_values(context, reporter, factors.cheapest_values()))
-        yield from search_and_shrink(context, reduction, reporter, x, exact_regions)
+        yield from search_and_shrink(context, reduction, reporter, x)
     reporter.flush()  # the last proposal may end the whole search
 
 

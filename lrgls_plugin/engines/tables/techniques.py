@@ -3,8 +3,6 @@
 from functools import partial
 
 from lrgls_plugin.engines.tables.arrays import State
-from lrgls_plugin.engines.tables.buckets.arrays import new_buckets
-from lrgls_plugin.engines.tables.buckets.regions import bucket_search
 from lrgls_plugin.engines.tables.finishing import finish_exactly
 from lrgls_plugin.engines.tables.guidance import Guidance
 from lrgls_plugin.engines.tables.multipliers import multiplier_search
@@ -15,27 +13,21 @@ from lrgls_plugin.engines.tables.tabu import tabu_search
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.work import Steps
 
-_REGIONS, _TABU, _MULTIPLIERS, _RESTARTS = 0.25, 0.6, 1.5, 3  # shares, at full promise
-_EXACT_REGIONS = 0.4  # of the annealed regions' share
+_REGIONS, _TABU, _MULTIPLIERS, _RESTARTS = 0.3, 0.6, 1.5, 3  # shares, at full promise
 _FINISHING = 3
 _ON_HARD_ONLY = 2  # the share of tabu search, and of multipliers, where nothing is soft
 _NEAR_THE_BOUND, _AT_THE_BOUND = 20, 6  # steps of cost, and the multipliers' share there
 _WAIT = 20  # times its own set-up, before a technique that is costly to set up starts
 
 
-def techniques(search: NetworkSearch, exact_regions: bool) -> list[Technique]:
+def techniques(search: NetworkSearch) -> list[Technique]:
     context, promise = search.context, search.promise
-    shop, buckets = new_workshop(search.net), new_buckets(search.net)
+    shop = new_workshop(search.net)
     after_sweeps = _WAIT * int(search.net.effort.sum())
     after_copying = _WAIT * search.factors.entries
 
-    def local_moves(state: State, share: float) -> list[Technique]:
-        annealed = Technique("regions", region_search(search, state, shop), share)
-        exact = Technique("buckets", bucket_search(search, state, buckets), _EXACT_REGIONS * share)
-        return [annealed, exact] if exact_regions else [annealed]
-
     def polish(state: State) -> Steps:
-        return context.share_work(local_moves(state, 1), lambda: state.cost[0])
+        return region_search(search, state, shop) if context.allows("regions") else iter(())
 
     def multipliers_share() -> float:
         """A few steps from the bound, what is left is a satisfaction problem: their strength."""
@@ -63,7 +55,7 @@ def techniques(search: NetworkSearch, exact_regions: bool) -> list[Technique]:
     return [
         Technique("finishing", finish_exactly(search), _FINISHING, after_sweeps, is_steady=True),
         Technique("dual", guidance.steps(), guidance.share),
-        *local_moves(search.best, _REGIONS),
+        Technique("regions", region_search(search, search.best, shop), _REGIONS),
         Technique(
             "restarts",
             restarts(search, builders, polish),

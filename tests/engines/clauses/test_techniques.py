@@ -17,7 +17,7 @@ from lrgls_plugin.solver.search import search
 from lrgls_plugin.transform.complements import HardCore
 from lrgls_plugin.transform.formula import formula_of
 
-TECHNIQUES = {"patient", "eager", "single", "annealing", "tables", "oracle", "cores"}
+TECHNIQUES = {"patient", "single", "annealing", "tables", "oracle", "cores"}
 
 
 @pytest.mark.parametrize("kept", sorted(TECHNIQUES))

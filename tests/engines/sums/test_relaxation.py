@@ -12,7 +12,7 @@ from lrgls_plugin.engines.sums import dual
 from lrgls_plugin.engines.sums.rows import program_of
 
 OTHERS = "tables repair backtracking encoding graph scheduling"
-FLIPS = "patient eager single annealing oracle cores tables"
+FLIPS = "patient single annealing oracle cores tables"
 COEFFICIENTS = {
     "small": lambda r: r.randint(-9, 9),
     "fractional": lambda r: Fraction(r.randint(-99, 99), r.choice([3, 7, 10])),

@@ -12,7 +12,7 @@ from lrgls_plugin.engines.tables.moves import move_to, state_at
 from lrgls_plugin.transform.factors import factors_of
 
 HELPERS = "presolve encoding backtracking"
-ALL = {"dual", "regions", "buckets", "restarts", "tabu", "multipliers", "finishing"}
+ALL = {"dual", "regions", "restarts", "tabu", "multipliers", "finishing"}
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -86,7 +86,7 @@ def test_the_duals_bound_allows_for_the_rounding_of_floats(seed):
     model.add_variables("ab", 2)
     model.add_table("a", [0, cost])
     model.add_table("ab", [[cost, cost], [0, 0]])
-    assert solve_without(model, f"{HELPERS} buckets").lower_bound <= cost
+    assert solve_without(model, f"{HELPERS}").lower_bound <= cost
 
 
 def test_a_tied_pair_is_merged_and_restored():
@@ -122,7 +122,7 @@ def test_infeasibility_beyond_arc_consistency_is_proved():
 @pytest.mark.parametrize("seed", range(40))
 def test_eliminating_every_variable_proves_the_optimum(seed):
     twin = random_twin(seed)
-    result = solve_without(twin.model, "presolve dual regions buckets restarts tabu multipliers")
+    result = solve_without(twin.model, "presolve dual regions restarts tabu multipliers")
     if 0 < twin.optimum() < 2**50:
         assert result.status == "optimal" or not factors_of(twin.model._draft.finish())[1].exact
     twin.check(result)

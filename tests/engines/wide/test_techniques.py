@@ -110,3 +110,11 @@ def test_a_sum_past_the_precision_of_floats_is_judged_exactly():
     model.add_linear({"a": 2**53 + 3, "b": -(2**53) - 2}, upper=1)
     result = solve_without(model, "tables graph relaxation repair encoding", time_limit=20)
     assert (result.status, result.cost) == ("optimal", 1)
+
+
+def test_a_rule_without_a_distance_is_met_by_a_regular_assignment():
+    model = Model()
+    model.add_variables(range(120), 20)
+    full = hash(tuple(sorted(list(range(20)) * 6)))
+    model.add_predicate(range(120), lambda *teams: hash(tuple(sorted(teams))) == full)
+    assert solve_without(model, "").feasible
