@@ -5,10 +5,14 @@ import itertools
 import random
 from collections import Counter
 
+import numpy as np
 import pytest
 from random_models import solve_without
 
 from lrgls_plugin import Model, solve
+from lrgls_plugin.clock import Clock
+from lrgls_plugin.engines.graph.schedules.recognition import recognise
+from lrgls_plugin.transform.rewriting import rewrite_functions
 
 OTHERS = "tables repair backtracking encoding graph relaxation"
 LANES, END, HORIZON = 3, 30, 100
@@ -189,3 +193,19 @@ def test_the_bound_is_at_least_the_longest_chain():
     model.add_cost_function(range(5), lambda *s: max(map(sum, zip(s, lengths, strict=True))))
     result = solve(model, time_limit=30)
     assert (result.status, result.lower_bound) == ("optimal", sum(lengths))
+
+
+def test_packing_is_not_mistaken_for_a_schedule():
+    model, sizes = Model(), range(5, 45)
+    model.add_variables(range(40), 30)
+    for box in range(30):
+        model.add_predicate(
+            range(40),
+            lambda *at, box=box: sum(s for s, b in zip(sizes, at, strict=True) if b == box) <= 60,
+        )
+    rewritten = rewrite_functions(model._draft.finish(), Clock(), ())
+    steps = recognise(rewritten, np.random.default_rng(0))
+    with pytest.raises(StopIteration) as end:
+        while True:
+            next(steps)
+    assert end.value.value is None

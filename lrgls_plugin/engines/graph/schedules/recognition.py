@@ -74,7 +74,10 @@ def recognise(
         yield 150 * MICROSECOND
     yield from _find_loads(rewritten, long, schedule, random)
     lags = [lag[lag < NEVER].max(initial=0) for link in schedule.links for lag in link[3:]]
-    has_lengths = schedule.loads or max(lags, default=0) > 1
+    lengths = [max(use.lengths) for load in schedule.loads for use in load.uses]
+    # Tasks of one tick that need no order are only packed, which swaps do better.
+    is_ordered = bool(lengths) and any(schedule.precedences().values())
+    has_lengths = is_ordered or max([*lags, *lengths], default=0) > 1
     if not has_lengths or not set(schedule.tasks).isdisjoint(schedule.modes):
         return None
     try:
