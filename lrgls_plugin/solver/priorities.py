@@ -1,7 +1,7 @@
 """Search a model with several priorities, one level after another.
 
-Each stage adds a level to the sum that is minimised, and weighs the higher ones so heavily that
-nothing gained at the new level makes up for a loss at theirs.
+Each stage adds a level to the sum that is minimised, and weighs the higher ones more. Huge weights
+would freeze the search, so they grow only if a stage trades a higher level for a lower one.
 """
 
 import math
@@ -16,7 +16,9 @@ from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.solver.remote import Search
 from lrgls_plugin.transform.levels import weighted
 
-_HEAVIER = 1000  # after a stage has traded a higher level for a lower one all the same
+_HEAVIER = 10
+_MEAN_COSTS = 3  # of the new level, which a unit of the one above is worth at first
+_FIRST_TRY = 0.7  # of the last stage's time
 
 
 def search_by_level(controller: Controller, start: np.ndarray, search: Search) -> None:
@@ -26,9 +28,10 @@ def search_by_level(controller: Controller, start: np.ndarray, search: Search) -
     for rank, level in enumerate(vcsp.levels):
         boost = _boost(controller, rank) if rank else 1
         factors = {higher: factor * boost for higher, factor in factors.items()} | {level: 1}
+        part = _FIRST_TRY if level == vcsp.levels[-1] else 1 / (len(vcsp.levels) - rank)
         while True:
             clock.proceed()
-            stage = _stage(controller, start, search, factors)
+            stage = _stage(controller, start, search, factors, part)
             if rank == 0:
                 controller.prove("the highest level", None if stage.infeasible else stage.bound)
             assert stage.incumbent
@@ -38,9 +41,12 @@ def search_by_level(controller: Controller, start: np.ndarray, search: Search) -
                 clock.stop(reason or "finished")
                 return
             found = vcsp.price(stage.incumbent.x).costs
-            if found[:rank] == _costs(controller)[:rank] or stage.cost is None:
+            has_traded = found[:rank] != _costs(controller)[:rank]
+            if not (has_traded or (part == _FIRST_TRY and reason == "time_limit")):
                 break
-            factors = {k: factor * (_HEAVIER if k > level else 1) for k, factor in factors.items()}
+            heavier = _HEAVIER if has_traded else 1
+            factors = {k: factor * heavier ** (k > level) for k, factor in factors.items()}
+            part = 1 if level == vcsp.levels[-1] else part / 2
         is_proved &= stage.is_optimal or (rank == 0 and controller.cost <= controller.bound)
         is_proved &= found[: rank + 1] == _costs(controller)[: rank + 1]
     if is_proved:
@@ -49,7 +55,11 @@ def search_by_level(controller: Controller, start: np.ndarray, search: Search) -
 
 
 def _stage(
-    controller: Controller, start: np.ndarray, search: Search, factors: dict[int, Exact]
+    controller: Controller,
+    start: np.ndarray,
+    search: Search,
+    factors: dict[int, Exact],
+    part: float,
 ) -> Controller:
     vcsp, rank = controller.vcsp, len(factors) - 1
     reached = zip(vcsp.levels[:rank], vcsp.floors, _costs(controller), strict=False)
@@ -61,7 +71,7 @@ def _stage(
     def needs_more() -> bool:
         return controller.cost is None and not controller.has_given_up()
 
-    part = Part(controller.clock, 1 / (len(vcsp.levels) - rank), needs_more)
+    clock = Part(controller.clock, part, needs_more)
     options = replace(
         controller.options,
         on_improvement=forward,
@@ -69,7 +79,7 @@ def _stage(
         target_cost=None if rank else vcsp.sign * controller.bound,
     )
     best = controller.incumbent
-    stage = search(weighted(vcsp, factors, met), options, part, best.x if best else start)
+    stage = search(weighted(vcsp, factors, met), options, clock, best.x if best else start)
     controller.python_calls = stage.python_calls
     controller.work += stage.work
     return stage
@@ -81,7 +91,9 @@ def _costs(controller: Controller) -> tuple[Exact, ...]:
 
 
 def _boost(controller: Controller, rank: int) -> int:
-    """Enough if the level above changes in whole steps of the fraction that it has now."""
+    vcsp, best = controller.vcsp, controller.incumbent
+    assert best
+    own = weighted(vcsp, {vcsp.levels[rank]: 1}, ())
     costs = _costs(controller)
-    room = costs[rank] - controller.vcsp.floors[rank]
-    return math.floor(room * min(costs[rank - 1].denominator, _HEAVIER)) + 1
+    mean = (costs[rank] - vcsp.floors[rank]) / max(len(own.violations(best.x)), 1)
+    return math.floor(_MEAN_COSTS * mean * min(costs[rank - 1].denominator, 1000)) + 1
