@@ -139,12 +139,16 @@ class _Finite:
 
 
 def _node_work(row: list[Posted], values: int, variables: int) -> float:
-    """Of giving one variable a value. Forward checks meet a few of the values, now and then."""
-    work = 1 + 0.05 * variables
-    for _, scope in row:
-        call = 0.3 + 0.04 * len(scope)
-        work += call * (1 + values / len(scope) / 5)
-    return work
+    """Of giving one variable a value."""
+    return 1 + 0.12 * variables + sum(call_work(c, len(scope), values) for c, scope in row)
+
+
+def call_work(constraint: Any, arity: int, values: float) -> float:
+    """A function checks a few values ahead, now and then; a built-in looks at all, always."""
+    call, name = 0.3 + 0.04 * arity, built_in_name(inner_of(constraint)) or "Function"
+    if name == "Function":
+        return call * (1 + values / arity / 5)
+    return call + arity * (0.015 * arity if name == "AllDifferent" else 0.04 * values)
 
 
 def inner_of(constraint: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lrgls_plugin.adapter_api import UNSET, Controller
 
-from .backtracking import Backtracker, Solution, inner_of, judges_partially
+from .backtracking import Backtracker, Solution, call_work, inner_of, judges_partially
 from .built_ins import built_in_name
 from .problems import Domains, Posted
 from .wrappers import Priced
@@ -50,7 +50,7 @@ class _Opening:
 
     def play(self, start: np.ndarray, proves: bool) -> None:
         controller, vcsp, budget = self._controller, self._controller.vcsp, self._left
-        if self._setup_work() > 2 * budget:
+        if self._least_work() > 2 * budget:
             return
         solution = None
         try:
@@ -84,15 +84,25 @@ class _Opening:
         if self._left < 0 or is_late or clock.stopped():
             raise _Spent
 
-    def _setup_work(self) -> float:
-        """The host's preprocessing takes values and constraints out of lists one by one."""
+    def _least_work(self) -> float:
+        """Of one descent, and of the host's preprocessing, which removes from lists one by one."""
         sizes = list(map(len, self._domains.values()))
-        work = 0.05 * (sum(sizes) + len(sizes) ** 2) + 2 * len(self._hard)
-        if not self._preprocessed:
-            for constraint, scope in self._hard:
-                arity = len(sizes) if scope is None else len(scope) or len(sizes)
-                if arity == 1 or built_in_name(inner_of(constraint)) not in _SOUND[:3]:
-                    work += 0.01 * (arity * (max(sizes) ** 2 + 5 * arity) + 3 * len(self._hard))
+        work, mean, most = (
+            0.05 * (sum(sizes) + len(sizes) ** 2),
+            sum(sizes) / len(sizes),
+            max(sizes),
+        )
+        for constraint, scope in self._hard:
+            is_text = isinstance(
+                inner_of(constraint), str
+            )  # names few variables, whatever its scope
+            arity = 2 if is_text else len(sizes) if scope is None else len(scope) or len(sizes)
+            work += 2 + arity * call_work(constraint, arity, mean) / 2
+            prunes = arity == 1 or built_in_name(inner_of(constraint)) not in _SOUND[:3]
+            if prunes and not self._preprocessed:
+                work += 0.01 * (arity * (most**2 + 5 * arity) + 3 * len(self._hard))
+            if work > 2 * self._left:
+                break
         return work
 
     def _is_sound(self, constraint: Any, scope: Any) -> bool:

@@ -18,6 +18,7 @@ from lrgls_plugin.engines.wide.patterns import regular_assignments
 from lrgls_plugin.engines.wide.search import WideSearch
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.runtime.context import Context
+from lrgls_plugin.runtime.controller import check_work
 from lrgls_plugin.runtime.reporter import Reporter
 from lrgls_plugin.runtime.schedule import Technique, total_share
 from lrgls_plugin.sat import techniques as sat
@@ -117,7 +118,9 @@ def _on_wide(search: WideSearch) -> list[Technique]:
     return [
         *wide.techniques(search),
         Technique("encoding", _encoded(context, search.vcsp, soft=True), share, start),
-        Technique("patterns", regular_assignments(search), 1, _STUCK),
+        Technique(
+            "patterns", regular_assignments(search), 1, _STUCK + 50 * check_work(context.vcsp)
+        ),
     ]
 
 

@@ -21,4 +21,5 @@ class GraphSearch:
     is_alone: bool  # no other engine can take the model
     ties: int = 0  # runs in a row that ended at the best price so far, which may be the optimum
     is_schedule: bool = False  # or it is being probed for one
+    is_recognised: bool = False  # `is_schedule` is more than a guess
     setbacks: int = 0  # runs on the schedule, in a row, that ended behind another technique

@@ -11,7 +11,7 @@ from lrgls_plugin.model.wide import Linear
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
-_HELPING, _LEADING = 2, 100  # shares
+_PROBING, _HELPING, _LEADING = 0.3, 2, 100  # shares
 _EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
 _LONG_HORIZON = 300  # values, from which the others will not find it easy
 _PER_CONSTRAINT = 30 * MICROSECOND
@@ -27,7 +27,12 @@ def _on_orders(search: GraphSearch) -> list[Technique]:
     if np.count_nonzero(vcsp.sizes >= FEWEST_TIMES) < 3 or not search.context.vcsp.wide:
         return []
 
+    has_costs = _has_costs(vcsp)
+
     def share() -> float:
+        """Where nothing is soft, repair may well be done before the probing is."""
+        if not (has_costs or search.is_recognised):
+            return _PROBING
         return _LEADING / 3 ** min(search.setbacks, 4)
 
     start = _EASY if vcsp.sizes.max() < _LONG_HORIZON else _EASY // 10
@@ -39,7 +44,7 @@ def _scheduling(search: GraphSearch) -> Steps:
 
     search.is_schedule = True
     schedule = yield from recognise(search.rewritten, search.context.random)
-    search.is_schedule = schedule is not None
+    search.is_schedule = search.is_recognised = schedule is not None
     if schedule:
         with startup.loading:
             from lrgls_plugin.engines.graph.schedules.runs import scheduling_runs
