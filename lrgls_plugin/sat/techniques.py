@@ -65,7 +65,11 @@ class Trial:
         return self._until(self._left - self._alone)
 
     def technique(self) -> Technique:
-        return Technique("cores", self._until(0), _ON_TRIAL, is_steady=True)
+        def share() -> float:
+            """On a large formula the flips have a first answer far sooner."""
+            return _ON_TRIAL if self._alone or self._search.feasible else 0.1
+
+        return Technique("cores", self._until(0), share, is_steady=True)
 
     def _until(self, left: float) -> Steps:
         while self._left > left and (work := next(self._steps, None)) is not None:
