@@ -68,6 +68,8 @@ def _miss_code(definition: Definition, original: CodeType) -> CodeType:
     module.body[0].body[0].body = [*copy.deepcopy(first), ast.Return(copy.deepcopy(miss))]
     for node in ast.walk(module):
         vars(node).update(lineno=1, end_lineno=1, col_offset=0, end_col_offset=0)
+        if getattr(node, "body", None) == []:  # in a tree from bytecode
+            vars(node)["body"] = [ast.copy_location(ast.Pass(), node)]
     text = ast.unparse(module) + "\n"
     file = f"{original.co_filename} (per unit, {hashlib.sha256(text.encode()).hexdigest()[:8]})"
     try:
@@ -95,6 +97,13 @@ def _without_branches(statements: list[ast.stmt]) -> list[ast.stmt]:
                     *_without_branches(before),
                     ast.Assign([target], ast.BoolOp(ast.And(), [a, b])),
                 ]
+            case ast.If(ast.UnaryOp(ast.Not(), ast.Name(tested) as a), [], [_, *_] as rest) if (
+                ast.unparse(statements[-1]) == f"return {tested}"
+            ):
+                *before, last = _without_branches(rest)
+                if isinstance(last, ast.Return) and last.value:  # so from Python 3.12 on
+                    return [*flat, *before, ast.Return(ast.BoolOp(ast.And(), [a, last.value]))]
+                flat.append(statement)
             case _:
                 flat.append(statement)
     return flat
