@@ -36,7 +36,7 @@ class Backtracker:
         self.is_guarded = False
         self._excuse = excuse
         self.domains = {name: domain_copy(domain, domain) for name, domain in domains.items()}
-        self._posted = [self._for_host(at, *posted) for at, posted in enumerate(constraints)]
+        self._posted = [self._for_host(*posted) for posted in constraints]
         self._ranks = {id(scope): at for at, (_, scope) in enumerate(self._posted)}
         self._by_variable: dict[Hashable, list[Posted]] = {name: [] for name in domains}
         for posted in self._posted:
@@ -45,7 +45,7 @@ class Backtracker:
         if not preprocessed:
             self._preprocess()
 
-    def _for_host(self, at: int, constraint: Any, scope: Any) -> Posted:
+    def _for_host(self, constraint: Any, scope: Any) -> Posted:
         if isinstance(constraint, str):
             function, scope = compile_expression(constraint, self.domains, constraint)
             constraint = FunctionConstraint(function if scope else lambda *_: function())

@@ -52,7 +52,6 @@ class _Opening:
         controller, vcsp, budget = self._controller, self._controller.vcsp, self._left
         if self._least_work() > 2 * budget:
             return
-        solution = None
         try:
             backtracker = Backtracker(self._domains, self._hard, self._preprocessed)
             solution = next(backtracker.solutions(self._meter), None)

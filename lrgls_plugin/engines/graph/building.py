@@ -62,7 +62,7 @@ class _Builder:
             if not self._add_wide(constraint, rewritten.routes.get(constraint)):
                 called.append(constraint)
         # Hard ones first: a move that they reject is spared the others.
-        called.sort(key=lambda constraint: not _is_hard(constraint))
+        called.sort(key=lambda constraint: not constraint.is_hard)
         for constraint in called:
             self._add_call(constraint, rewritten.routes.get(constraint))
         self.layout = Layout(assembly.finish(), called, self._invariants, differences)
@@ -137,14 +137,10 @@ class _Builder:
             return False
         weight = float(constraint.weight or 0)
         number = assembly.constrain(
-            node, HARD if _is_hard(constraint) else SOFT, (*limits, weight), scope
+            node, HARD if constraint.is_hard else SOFT, (*limits, weight), scope
         )
         fixed = isinstance(constraint, Linear) and constraint.lower == constraint.upper
-        if (
-            _is_hard(constraint)
-            and len(scope) > 2
-            and isinstance(constraint, AllDifferent | Linear)
-        ):
+        if constraint.is_hard and len(scope) > 2 and isinstance(constraint, AllDifferent | Linear):
             if fixed or isinstance(constraint, AllDifferent):
                 self._invariants.append((number, constraint))
         return True
@@ -204,17 +200,13 @@ class _Builder:
         node = self._assembly.call(constraint.scope, address, member, int(work))
         weight = getattr(constraint, "weight", None)
         self._assembly.add_constant(TO_COST, float(constraint.floor()))
-        role = HARD if _is_hard(constraint) else COST_CALL if weight is None else SOFT_CALL
+        role = HARD if constraint.is_hard else COST_CALL if weight is None else SOFT_CALL
         self._assembly.constrain(
             node, role, (0, 0, 1 / grain, float(weight or 0)), constraint.scope
         )
 
 
-def _is_hard(constraint: Wide) -> bool:
-    return getattr(constraint, "weight", 0) is None and not getattr(constraint, "graded", False)
-
-
 def _is_difference(constraint: Wide) -> bool:
     return (
-        isinstance(constraint, AllDifferent) and len(constraint.scope) == 2 and _is_hard(constraint)
+        isinstance(constraint, AllDifferent) and len(constraint.scope) == 2 and constraint.is_hard
     )
