@@ -103,7 +103,7 @@ def rescale(values: np.ndarray, factor: Exact) -> np.ndarray:
     if factor == 1 or values.size == 0:
         return values
     largest = max(1, abs(int(values.min())), abs(int(values.max())))
-    if max(largest * factor.numerator, factor.denominator) >= _INT64_SAFE:
+    if max(largest * abs(factor.numerator), factor.denominator) >= _INT64_SAFE:
         values = values.astype(object)
     return integer_array(np.asarray(values * factor.numerator // factor.denominator))
 
