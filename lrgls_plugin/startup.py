@@ -51,10 +51,11 @@ def compile_status() -> str:
 @contextmanager
 def collection_paused() -> Iterator[None]:
     """While a model is built, the garbage collector would spend as long again finding nothing."""
-    enabled = gc.isenabled()
-    gc.disable()
+    if not gc.isenabled():  # another thread may be about to enable it, and must have the last word
+        yield
+        return
     try:
+        gc.disable()
         yield
     finally:
-        if enabled:
-            gc.enable()
+        gc.enable()

@@ -15,7 +15,13 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from lrgls_plugin.expressions.calling import unwrap
-from lrgls_plugin.expressions.source import Definition, body_of, definition_of, own_nodes
+from lrgls_plugin.expressions.source import (
+    Definition,
+    body_of,
+    compile_again,
+    definition_of,
+    own_nodes,
+)
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
@@ -132,7 +138,7 @@ def _rewritten_code(definition: Definition, code: CodeType, thorough: bool) -> C
     function = rewritten(definition, thorough)
     maker: Any = ast.parse(f"def maker({', '.join([*code.co_freevars, *HELPERS])}): pass")
     maker.body[0].body = [function]
-    compiled = compile(ast.fix_missing_locations(maker), code.co_filename, "exec")
+    compiled = compile_again(ast.fix_missing_locations(maker))
     outer = next(part for part in compiled.co_consts if isinstance(part, CodeType))
     return next(
         c for c in outer.co_consts if isinstance(c, CodeType) and c.co_name == function.name

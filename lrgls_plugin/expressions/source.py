@@ -1,17 +1,22 @@
 """The syntax tree of a live function: from its source if that still matches, else its bytecode."""
 
 import ast
+import contextlib
 import functools
 import linecache
+import re
 import warnings
 from collections.abc import Iterator
 from types import CodeType, FunctionType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lrgls_plugin.expressions.bytecode import decompile
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Definition = ast.FunctionDef | ast.Lambda
+
+COPY = "<lrgls copy>"  # the file name of code that is compiled again
+_QUIET = ("ignore", None, Warning, re.compile(re.escape(COPY)), 0)
 
 
 class Body(NamedTuple):
@@ -39,11 +44,10 @@ def _definition(code: CodeType, file: str, text: str) -> Definition:
 def _definitions(text: str, by_statement: bool) -> dict[CodeType, Definition]:
     """Each definition in the text, under the code that it compiles to today."""
     try:
-        with warnings.catch_warnings(action="ignore"):
-            module = ast.parse(text)
-            # A notebook compiles each statement of a cell alone, which gives other code.
-            units = [ast.Module([s], []) for s in module.body] if by_statement else [module]
-            codes = [compile(unit, "", "exec", dont_inherit=True) for unit in units]
+        module = compile_again(text, ast.PyCF_ONLY_AST)
+        # A notebook compiles each statement of a cell alone, which gives other code.
+        units = [ast.Module([s], []) for s in module.body] if by_statement else [module]
+        codes = list(map(compile_again, units))
     except (SyntaxError, ValueError):
         return {}
     by_line: dict[int, list[Definition]] = {}
@@ -57,6 +61,18 @@ def _definitions(text: str, by_statement: bool) -> dict[CodeType, Definition]:
         if candidates and not any(_is_mangled(name) for name in code.co_names):
             found[code] = candidates[-1]  # the innermost
     return found
+
+
+def compile_again(source: str | ast.Module, flags: int = 0) -> Any:
+    """Compile the user's code without repeating the warnings that Python gave the first time."""
+    # `catch_warnings` would swap the filters of all threads. This one matches only our own file.
+    filters: Any = warnings.filters
+    filters.insert(0, _QUIET)
+    try:
+        return compile(source, COPY, "exec", flags, dont_inherit=True)
+    finally:
+        with contextlib.suppress(ValueError):  # another thread has reset them
+            filters.remove(_QUIET)
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -189,10 +189,19 @@ def _link(text: str) -> tuple[Any, Any, int]:
         options = llvm.create_pipeline_tuning_options(speed_level=1)
         options.loop_unrolling = False
         passes = llvm.create_pass_builder(machine, options)
-        passes.getModulePassManager().run(module, passes)
+        manager = passes.getModulePassManager()
+        manager.run(module, passes)
+        _free(manager)
         engine = llvm.create_mcjit_compiler(module, machine)
         engine.finalize_object()
         return engine, context, engine.get_function_address("evaluate")
+
+
+def _free(manager: Any) -> None:
+    """llvmlite's `close` reaches an empty method first, and so leaks the whole pipeline."""
+    if dispose := getattr(llvm.newpassmanagers.NewPassManager, "_dispose", None):
+        dispose(manager)
+        manager.detach()
 
 
 def _release(code: Any, context: Any) -> None:
