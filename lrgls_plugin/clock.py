@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from lrgls_plugin.startup import compiling, loading
 
 RESTART = "restart"  # a reason to stop that any other overrules
+_OVERTIME = 0.25  # seconds in which a last assignment may still be priced
 
 
 class Stopped(BaseException):
@@ -25,9 +26,14 @@ class Clock:
         self._start = time.monotonic() - spent
         self._compiled = compiling.seconds
         self._loaded = loading.seconds
-        self.is_interrupted = False  # even after another reason to stop
+        self._interrupted_at = math.inf  # even after another reason to stop
+        self._reserved = 0.0
         self.root = self
         self.compiled_engines: set[str] = set()
+
+    @property
+    def is_interrupted(self) -> bool:
+        return self._interrupted_at < math.inf
 
     def waited(self) -> float:
         """For compilation."""
@@ -46,11 +52,13 @@ class Clock:
     def reserve(self, seconds: float, most: float = 0.05) -> None:
         """Stop this much sooner, but by no more than a part of the limit."""
         if self.limit is not None and seconds > 0:
-            self.limit -= min(seconds, self.limit * most)
+            seconds = min(seconds, self.limit * most)
+            self.limit, self._reserved = self.limit - seconds, self._reserved + seconds
 
     def stop(self, reason: str) -> None:
         """Safe from any thread. The first reason stands."""
-        self.is_interrupted |= reason == "interrupt"
+        if reason == "interrupt":
+            self._interrupted_at = min(self._interrupted_at, time.monotonic())
         if self.reason in (None, RESTART):
             self.reason = reason
 
@@ -70,6 +78,17 @@ class Clock:
         if self.stopped():
             raise Stopped
 
+    def is_overdue(self) -> bool:
+        """Whether even the time to wrap up is gone."""
+        if not self.stopped():
+            return False
+        waited = time.monotonic() - self._interrupted_at
+        return waited > _OVERTIME or self._spare() < -_OVERTIME
+
+    def _spare(self) -> float:
+        """The seconds until the caller's own limit."""
+        return self.remaining() + self._reserved
+
 
 class Part(Clock):
     """A part of the time that another clock has left. It gets all of that while `extends()`."""
@@ -88,6 +107,9 @@ class Part(Clock):
         if self._whole.stopped():
             self.stop(self._whole.reason or RESTART)
         return super().stopped()
+
+    def _spare(self) -> float:
+        return self._whole._spare()
 
 
 class Sequel(Clock):
