@@ -1,5 +1,7 @@
 """The errors that bad input can cause."""
 
+from fractions import Fraction
+
 
 class ModelError(ValueError):
     """A variable, constraint, weight or assignment that makes no sense."""
@@ -10,7 +12,11 @@ class BadCost(ModelError):
 
 
 class CeilingTooLow(ModelError):
-    """A reward has passed what the search took to be its greatest."""
+    """A reward has passed what the search took to be its greatest. It never leaves a solve."""
+
+    def __init__(self, reward: int | Fraction, cost: int | Fraction) -> None:
+        super().__init__(reward, cost)
+        self.reward, self.cost = reward, cost
 
 
 class ConstraintError(RuntimeError):
@@ -26,7 +32,7 @@ class FormatWarning(UserWarning):
 
 
 class ProofWarning(RuntimeWarning):
-    """A checked assignment has contradicted a proof, which is a fault of this package."""
+    """A checked assignment has contradicted a proof, a reading or a transformation."""
 
 
 def missing_extra(feature: str, extra: str) -> ImportError:

@@ -1,10 +1,12 @@
 """Rewrite a yes-or-no function so that it returns how far it is from holding.
 
 The rewritten function evaluates what the original would, in the same order. Only if it is
-`thorough` does it go on after the first breach, to add up the others.
+`thorough` does it go on after the first breach, to add up the others. That runs code which the
+original would not, so in Python it needs a `guards.Rehearsal` to find it safe.
 """
 
 import ast
+import builtins
 import contextlib
 import copy
 import functools
@@ -29,6 +31,8 @@ _RELATIONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, o
 _OPPOSITE = (3, 2, 1, 0, 5, 4)
 _EQUAL, _DIFFERENT = 4, 5
 _TOTAL, _STEP = "_lrgls_breaches", "_lrgls_step"
+_LONGEST_RANGE = 1_000_000
+BUILT_INS = frozenset({"all", "any", "range"})  # which the rewriting takes at their word
 
 
 def flag(holds: Any, wanted: bool) -> float:
@@ -65,12 +69,25 @@ def nearest(distances: Iterable[float]) -> float:
     return least
 
 
+def passed(distance: float) -> float:
+    """Marks a distance past which the function goes on. Machine code takes note of it."""
+    return distance
+
+
+def _short_range(*ends: Any) -> range:
+    """A guard that has been passed may have been there to keep a loop short."""
+    if len(span := range(*ends)) > _LONGEST_RANGE:
+        raise OverflowError
+    return span
+
+
 def added(distances: Iterable[float], thorough: bool) -> float:
     total = 0.0
     for distance in distances:
-        total += distance
-        if total and not thorough:
-            break
+        if distance:
+            if not thorough:
+                return distance
+            total += passed(distance)
     return total
 
 
@@ -86,20 +103,26 @@ def distance_function(
     if type(plain) is not FunctionType or hasattr(function, "cache_info"):
         return as_flag(function)
     try:
-        code = _rewritten_code(definition_of(plain), plain.__code__, thorough)
-    except (Unreadable, SyntaxError, TypeError, ValueError):
+        code = _rewritten_code(definition_of(plain), plain.__code__, thorough, shadowed_in(plain))
+    except (Unreadable, SyntaxError):
         return as_flag(function)
     cells = dict(zip(plain.__code__.co_freevars, plain.__closure__ or (), strict=True))
-    closure = tuple(
-        cells.get(name) or CellType((helpers or HELPERS)[name]) for name in code.co_freevars
-    )
+    given = (helpers or HELPERS) | {"range": _short_range}
+    closure = tuple(cells.get(name) or CellType(given[name]) for name in code.co_freevars)
     twin = FunctionType(code, plain.__globals__, None, plain.__defaults__, closure)
     twin.__kwdefaults__ = plain.__kwdefaults__
     return functools.partial(twin, *arguments, **keywords)
 
 
+def shadowed_in(function: FunctionType) -> frozenset[str]:
+    """Those of `BUILT_INS` that mean something else to the function."""
+    outer = function.__globals__
+    rebound = {n for n in BUILT_INS & outer.keys() if outer[n] is not getattr(builtins, n)}
+    return BUILT_INS & {*rebound, *function.__code__.co_freevars}
+
+
 def excesses(function: Callable[..., Any]) -> Callable[..., dict[Any, float]]:
-    """Of a function without side effects: the worst excess over each limit that it tests."""
+    """For a function that is safe to rehearse: the worst excess over each limit that it tests."""
     seen: list[tuple[Any, Any, float]] = []
 
     def noting(relation: int, a: Any, b: Any, wanted: bool) -> float:
@@ -127,16 +150,19 @@ def excesses(function: Callable[..., Any]) -> Callable[..., dict[Any, float]]:
 
 HELPERS: dict[str, Any] = {
     f"_lrgls_{helper.__name__}": helper
-    for helper in (flag, gap, between, nearer, nearest, added, distance_function)
+    for helper in (flag, gap, between, nearer, nearest, passed, added, distance_function)
 }
 
 
 @functools.lru_cache(1024)
-def _rewritten_code(definition: Definition, code: CodeType, thorough: bool) -> CodeType:
+def _rewritten_code(
+    definition: Definition, code: CodeType, thorough: bool, shadowed: frozenset[str]
+) -> CodeType:
     if not hasattr(definition, "col_offset"):
         raise Unreadable("it has no source")
-    function = rewritten(definition, thorough)
-    maker: Any = ast.parse(f"def maker({', '.join([*code.co_freevars, *HELPERS])}): pass")
+    function = rewritten(definition, thorough, shadowed)
+    names = [*code.co_freevars, *HELPERS, *({"range"} - shadowed if thorough else ())]
+    maker: Any = ast.parse(f"def maker({', '.join(names)}): pass")
     maker.body[0].body = [function]
     compiled = compile_again(ast.fix_missing_locations(maker))
     outer = next(part for part in compiled.co_consts if isinstance(part, CodeType))
@@ -146,7 +172,7 @@ def _rewritten_code(definition: Definition, code: CodeType, thorough: bool) -> C
 
 
 @functools.lru_cache(1024)
-def rewritten(definition: Definition, thorough: bool) -> ast.FunctionDef:
+def rewritten(definition: Definition, thorough: bool, shadowed: frozenset[str]) -> ast.FunctionDef:
     body = body_of(definition)
     if body.is_generator or any(isinstance(n, ast.NamedExpr) for n in own_nodes(body.statements)):
         raise Unreadable("it cannot be given a distance")
@@ -157,7 +183,7 @@ def rewritten(definition: Definition, thorough: bool) -> ast.FunctionDef:
     for node in ast.walk(signature):
         if isinstance(node, ast.arg):
             node.annotation = None
-    statements = _Rewriter(thorough, body.local_names).block(
+    statements = _Rewriter(thorough, body.local_names | shadowed).block(
         [*copy.deepcopy(body.statements), ast.Return(None)]
     )
     start = ast.Assign([ast.Name(_TOTAL, ast.Store())], ast.Constant(0.0))
@@ -190,8 +216,8 @@ def _is_graded(node: ast.expr) -> bool:
 
 
 class _Rewriter:
-    def __init__(self, thorough: bool, local_names: frozenset[str]) -> None:
-        self._thorough, self._local_names = thorough, local_names
+    def __init__(self, thorough: bool, shadowed: frozenset[str]) -> None:
+        self._thorough, self._shadowed = thorough, shadowed
 
     def block(self, statements: list[ast.stmt], may_go_on: bool = True) -> list[ast.stmt]:
         result: list[ast.stmt] = []
@@ -210,7 +236,9 @@ class _Rewriter:
         if isinstance(node, ast.If) and _returns(node.body, False):
             breach: ast.stmt = ast.Return(ast.BinOp(total, ast.Add(), step))
             if self._thorough and may_go_on:
-                breach = ast.AugAssign(ast.Name(_TOTAL, ast.Store()), ast.Add(), step)
+                breach = ast.AugAssign(
+                    ast.Name(_TOTAL, ast.Store()), ast.Add(), _helper(passed, step)
+                )
             distance = self._distance(node.test, False, self._thorough)
             measured = ast.Assign([ast.Name(_STEP, ast.Store())], distance)
             return [measured, ast.If(step, [breach], self.block(node.orelse, may_go_on))]
@@ -248,7 +276,9 @@ class _Rewriter:
         if isinstance(node.op, ast.And) == wanted:
             a, b = (self._distance(part, wanted, thorough) for part in (first, rest))
             independent = thorough and (_is_graded(first) or isinstance(first, ast.Call))
-            return ast.BinOp(a, ast.Add(), b) if independent else ast.BoolOp(ast.Or(), [a, b])
+            if independent:
+                return ast.BinOp(_helper(passed, a), ast.Add(), b)
+            return ast.BoolOp(ast.Or(), [a, b])
         graded = [_is_graded(part) for part in (first, rest)]
         a, b = (self._distance(part, wanted, False) for part in (first, rest))
         if not graded[0]:  # a plain flag says nothing of how near it is
@@ -259,8 +289,8 @@ class _Rewriter:
     def _call(self, node: ast.Call, wanted: bool, thorough: bool) -> ast.expr:
         name = node.func.id if isinstance(node.func, ast.Name) else ""
         items = node.args[0] if len(node.args) == 1 else None
-        if name in ("all", "any") and name not in self._local_names:
-            if isinstance(items, ast.GeneratorExp | ast.ListComp):
+        if name in ("all", "any") and name not in self._shadowed:
+            if isinstance(items, ast.GeneratorExp | ast.ListComp) and not node.keywords:
                 each = (name == "all") == wanted
                 items.elt = self._distance(items.elt, wanted, thorough and each)
                 return _helper(added, items, thorough) if each else _helper(nearest, items)

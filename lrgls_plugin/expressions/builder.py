@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.expressions import trust
 from lrgls_plugin.expressions.nodes import Node, Op, linear_form
 from lrgls_plugin.expressions.unreadable import Unreadable
 
@@ -13,6 +14,7 @@ Number = Any  # a Node, or a Python bool, int or float
 Truth = Node | bool
 
 EXACT_INTEGERS = 2**53  # floats hold every integer below this
+FINITE = (-1e300, 1e300)  # the range of the floats that count as finite
 _LOOK_BACK = 6  # nodes that a simplification looks through
 
 
@@ -37,7 +39,7 @@ class Builder:
     """Methods take and return Python numbers wherever a value is known."""
 
     def __init__(self) -> None:
-        self.exact = True  # until something is met that proofs must not rest on
+        self.exact = True  # while every step has been on the list in `trust`
         self.rounds = False  # until a float is met
         self._made: dict[Any, Node] = {}
 
@@ -47,6 +49,7 @@ class Builder:
         high = high if high == high else math.inf
         key = (op, id(data) if op is Op.TABLE else data, kind, high, *args)
         if (node := self._made.get(key)) is None:
+            self.exact &= op in trust.OPS
             if kind is float:
                 self.rounds = True
                 low = low if low == low else -math.inf
@@ -238,7 +241,7 @@ class Builder:
         if limit != limit:
             return False
         if kind_of(value) is float:
-            self.rounds = True
+            self.rounds, self.exact = True, False
         if kind_of(value) is float or math.isinf(limit):
             below, above = math.nextafter(limit, -math.inf), math.nextafter(limit, math.inf)
         else:
@@ -251,7 +254,9 @@ class Builder:
 
     def within(self, value: Number, lower: Any, upper: Any) -> Truth:
         low, high = span(value)
-        if kind_of(value) is not float:
+        if kind_of(value) is float:
+            self.exact &= math.isinf(high - low) and (lower, upper) == FINITE
+        else:
             lower = math.ceil(lower) if math.isfinite(lower) else lower
             upper = math.floor(upper) if math.isfinite(upper) else upper
         if high < lower or low > upper or lower > upper:

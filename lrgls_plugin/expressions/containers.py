@@ -1,10 +1,10 @@
 """Lists, sets and dicts that a function makes. Their items are there only under guards."""
 
 import collections
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
-from lrgls_plugin.expressions.builder import Number, Truth
+from lrgls_plugin.expressions.builder import Number, Truth, kind_of
 from lrgls_plugin.expressions.nodes import Op, Symbolic
 from lrgls_plugin.expressions.symbols import Container, Finite, Scalars
 from lrgls_plugin.expressions.unreadable import Unreadable
@@ -19,10 +19,13 @@ class Mutable(Container):
     def __init__(self, scalars: Scalars) -> None:
         self._born, self._born_under = scalars.steps, scalars.guard
         self._snapshot: Any = None
+        self._owner = scalars.activation
+        self.is_watched = False  # an iterator or a view may see its later changes
 
     def change(self, scalars: Scalars) -> Truth:
         """Announce a change; returns the condition under which it takes place."""
         scalars.changes += 1
+        scalars.exact &= self._owner is scalars.activation and not self.is_watched
         self._snapshot = None
         running = scalars.running(self._born)
         same_call = not scalars.calls or scalars.calls[-1].started <= self._born
@@ -31,7 +34,7 @@ class Mutable(Container):
     def adopt(self, part: Any) -> None:
         """Treat a part as if it had been made together with this container."""
         if isinstance(part, Mutable):
-            part._born, part._born_under = self._born, self._born_under
+            part._born, part._born_under, part._owner = self._born, self._born_under, self._owner
 
 
 class Items(Mutable):
@@ -87,6 +90,7 @@ class Items(Mutable):
     def frozen(self, scalars: Scalars) -> Any:
         values = [scalars.finite(value) for value in self.values(scalars)]
         scalars.spend(len(values) // 8)
+        scalars.exact &= self.flavour in (tuple, list)
         convert = "".join if self.flavour is str else self.flavour
         packed = scalars.pack(values) if values else ()
         return packed if convert is tuple else scalars.apply(convert, packed)
@@ -115,6 +119,7 @@ class Sorted(Items):
             if len(self.unsorted) > _MAX_SORTED:
                 raise Unreadable("it sorts a long list")
             row = [scalars.number(value) for value in self.unsorted]
+            scalars.exact &= set(map(kind_of, row)) <= {int} and not scalars.has_numpy
             for end in range(1, len(row)):
                 for at in range(end, 0, -1):
                     pair = row[at - 1 : at + 1]
@@ -131,21 +136,26 @@ class Sorted(Items):
 class Members(Mutable):
     """A set, as guarded scalars of which several may turn out equal."""
 
-    def __init__(self, scalars: Scalars, items: Iterable[Guarded]) -> None:
+    def __init__(self, scalars: Scalars, items: Iterable[Guarded], flavour: type = set) -> None:
         super().__init__(scalars)
+        self.flavour = flavour
         self.items: list[Guarded] = [
             (guard, scalars.finite(v)) for guard, v in items if guard is not False
         ]
+        for _, value in self.items:
+            scalars.note_compared(value)
 
     def frozen(self, scalars: Scalars) -> Any:
-        return scalars.apply(set, Items(scalars, tuple, self.items))
+        scalars.exact = False
+        return scalars.apply(self.flavour, Items(scalars, tuple, self.items))
 
     def truth(self, scalars: Scalars) -> Truth:
         return scalars.any(guard for guard, _ in self.items)
 
     def contains(self, scalars: Scalars, value: Any) -> Truth:
         value = scalars.finite(value)
-        if not isinstance(value, Symbolic) and self._snapshot is not None:
+        scalars.note_compared(value)
+        if isinstance(value, Hashable) and not isinstance(value, Symbolic) and self._snapshot:
             return self._snapshot.get(value, False)
         scalars.spend(3 * len(self.items))
         return scalars.any(scalars.both(g, scalars.equal(v, value)) for g, v in self.items)
@@ -177,6 +187,7 @@ class Entries(Mutable):
         self.ordered = True  # whether `entries` is in the order that Python's would be
 
     def frozen(self, scalars: Scalars) -> Any:
+        scalars.exact = False
         values = {key: scalars.finite(value) for key, (_, value) in self.entries.items()}
         guards = [guard for guard, _ in self.entries.values()]
         if any(isinstance(part, Symbolic) for part in (*guards, *values.values())):
@@ -206,7 +217,8 @@ class Stream(Container):
 class Alternatives(Container):
     """One of several containers, under conditions that exclude each other."""
 
-    def __init__(self, cases: Sequence[Guarded]) -> None:
+    def __init__(self, scalars: Scalars, cases: Sequence[Guarded]) -> None:
+        scalars.exact = False
         self.cases = cases
 
     def truth(self, scalars: Scalars) -> Truth:

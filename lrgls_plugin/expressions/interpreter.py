@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions import arrays, library
-from lrgls_plugin.expressions.builder import Truth
+from lrgls_plugin.expressions import arrays, guards, library, trust
+from lrgls_plugin.expressions.builder import Truth, kind_of
 from lrgls_plugin.expressions.calling import (
     OPERATORS,
     bind,
@@ -20,6 +20,7 @@ from lrgls_plugin.expressions.calling import (
     unsupported,
     unwrap,
 )
+from lrgls_plugin.expressions.challenge import Test
 from lrgls_plugin.expressions.containers import (
     Alternatives,
     Entries,
@@ -82,6 +83,7 @@ class Interpreter(Operations):
         super().__init__(pools)
         self._frame: Frame
         self._outer: dict[tuple[FunctionType, str], Any] = {}
+        self.tests: dict[ast.expr, Test] = {}  # the first of each whose outcome varies
 
     # Calls
 
@@ -97,17 +99,25 @@ class Interpreter(Operations):
         symbolic = any(isinstance(argument, Symbolic) for argument in given)
         known = isinstance(function, type | BuiltinFunctionType | FunctionType)
         handler = library.FUNCTIONS.get(function) if known else None
-        is_pure = self.pools.purity.is_pure
-        calls_back = any(callable(a) and not is_pure(a) for a in given)
+        is_pure, is_guarded = self.pools.purity.is_pure, self.is_guarded(given)
+
+        def may_run(own: Any) -> bool:
+            """The user's code is read, and not run, wherever a guard might keep values from it."""
+            return is_pure(own) and not (is_guarded and guards.is_users(own))
+
+        calls_back = any(callable(a) and not may_run(a) for a in given)
+        is_computed = any(isinstance(a, Container | Node) for a in given)
         if handler and (
             symbolic or calls_back or function in library.MAKERS or not is_pure(function)
         ):
-            return handler(self, *arguments, **keywords)
-        if symbolic and _is_numpy(function) and any(isinstance(a, Container | Node) for a in given):
+            is_table = function in trust.ON_TABLES and not is_computed
+            self.exact &= is_table or function in trust.FUNCTIONS
+            return library.handle(handler, function, self, *arguments, **keywords)
+        if _is_numpy(function) and is_computed:
             return arrays.call(self, function.__name__, arguments, keywords)
         plain, bound, bound_keywords = unwrap(function)
         readable = type(plain) is FunctionType
-        if is_pure(function) and not calls_back and not (readable and self._is_wide(given)):
+        if may_run(function) and not calls_back and not (readable and self._is_wide(given)):
             return self._call_python(function, arguments, keywords)
         if readable:
             return self.read_call(plain, [*bound, *arguments], bound_keywords | keywords)
@@ -122,7 +132,6 @@ class Interpreter(Operations):
         return len(indices) > 2 or np.prod([i.high + 1 for i in indices]) > _MAX_TABULATED_CALL
 
     def _call_python(self, function: Any, arguments: Sequence[Any], keywords: Names) -> Any:
-        self.exact &= not any(type(argument) is Node for argument in arguments)
         if keywords:
             function = self.pools.remember(
                 ("keywords", function, *keywords), lambda: _by_keywords(function, [*keywords])
@@ -182,17 +191,21 @@ class Interpreter(Operations):
                 try:
                     if self._block(body.statements) and not body.is_generator:
                         frame.results.append((True, convert(None)))
-                except Raised:
+                except Raised as raised:
                     if not frame.results:
                         raise
-                    self.fail_if(True)
+                    self.fail_if(True, raised.is_certain)
                 finally:
                     self._frame = caller or frame
             return frame.results
 
         def generate() -> Iterator[Guarded]:
             """It runs to its end at once, unlike Python's; a lazy item could tell."""
-            items = execute()
+            self.runs_ahead += 1
+            try:
+                items = execute()
+            finally:
+                self.runs_ahead -= 1
             self.exact &= all(_is_immutable(value) for _, value in items)
             yield from items
 
@@ -203,6 +216,7 @@ class Interpreter(Operations):
             result = self.merge(True if result is NEVER else guard, value, result)
         if result is NEVER:
             raise Raised
+        self.exact &= not isinstance(result, Routine | Stream)  # its variables may since be merged
         return result
 
     def _call_method(self, owner: Any, name: str, arguments: Sequence[Any], keywords: Names) -> Any:
@@ -217,19 +231,26 @@ class Interpreter(Operations):
         if kind is arrays.Array or (kind is np.ndarray and has_parts):
             return arrays.call(self, name, [owner, *arguments], keywords)
         if kind is str and name == "join" and has_parts:
+            self.exact = False
             return library.join(self, owner, *arguments)
         if kind in (set, frozenset, list, tuple) and has_parts and name in PURE_METHODS:
             owner = self.own(set(owner) if kind in (set, frozenset) else list(owner))
         if isinstance(owner, Container):
+            self.exact &= name in trust.METHODS
             return library.method(self, owner, name, arguments, keywords)
         if not isinstance(owner := self.finite(owner), Finite):
             if kind in (list, set, dict) and name not in PURE_METHODS:
                 raise Unreadable(CHANGES_DATA)
-            if isinstance(owner, dict) and name == "get" and not has_parts:
+            if getattr(kind, name, None) is dict.get and not (has_parts or keywords):
                 return self.apply(dict.get, owner, *arguments)
             return self.call(self._attribute(owner, name), arguments, keywords)
+        if any(guards.getter_of(own, name) for own in owner.pool.types):
+            return self.call(self._attribute(owner, name), arguments, keywords)
         methods: list[Any] = [getattr(example, name, None) for example in owner.pool.examples]
-        if all(m is None or self.pools.purity.is_pure(m) for m in methods) and not has_parts:
+        given = [owner, *arguments, *keywords.values()]
+        is_barred = self.is_guarded(given) and any(map(guards.is_users, [*methods, *given]))
+        are_pure = all(m is None or self.pools.purity.is_pure(m) for m in methods)
+        if are_pure and not (has_parts or is_barred):
             caller = self.pools.remember(("method", name), lambda: _method_caller(name))
             return self._call_python(caller, [owner, *arguments], keywords)
         if (
@@ -256,9 +277,7 @@ class Interpreter(Operations):
             return owner.__dict__[name]
         owner = self.finite(owner)
         for example in owner.pool.examples if type(owner) is Finite else [owner]:
-            member = getattr(type(example), name, None)
-            getter = member.fget if isinstance(member, property) else getattr(member, "func", None)
-            if type(getter) is FunctionType and not self.pools.purity.is_library(getter):
+            if getter := guards.getter_of(type(example), name):
                 if type(owner) is Finite and len(owner.pool.types) > 1:
                     return self.by_key(owner, lambda known: self._attribute(known, name))
                 return self.read_call(getter, [owner], {})
@@ -353,8 +372,8 @@ class Interpreter(Operations):
             try:
                 if self.guard is not False and action():
                     states.append((self.guard, dict(names)))
-            except Raised:
-                self.fail_if(True)
+            except Raised as raised:
+                self.fail_if(True, raised.is_certain)
             names.clear()
             names.update(before)
         self._join_states(states, condition if len(states) == 2 else None)
@@ -396,6 +415,7 @@ class Interpreter(Operations):
             return False
         if type(amount := self.value(step.value, scope)) is not int:
             return False
+        self.exact &= kind_of(total) is int
         scope.names[step.target.id] = self.sum(((1, total), (amount, condition)))
         return True
 
@@ -410,8 +430,8 @@ class Interpreter(Operations):
             frame.loops.append((broken, continued))
             try:
                 reached = run()
-            except Raised:
-                self.fail_if(True)
+            except Raised as raised:
+                self.fail_if(True, raised.is_certain)
                 reached = False
             finally:
                 frame.loops.pop()
@@ -433,8 +453,8 @@ class Interpreter(Operations):
     def _branch_off(self, action: Callable[[], bool]) -> bool:
         try:
             return action()
-        except Raised:
-            self.fail_if(True)
+        except Raised as raised:
+            self.fail_if(True, raised.is_certain)
             return False
 
     def _for(self, node: ast.For, scope: Scope) -> bool:
@@ -503,7 +523,7 @@ class Interpreter(Operations):
         function, target = OPERATORS[type(node.op)], node.target
 
         def updated(old: Any, amount: Any) -> Any:
-            if isinstance(old, Members | Items) and getattr(old, "flavour", list) is list:
+            if isinstance(old, Members | Items) and old.flavour in (list, set):
                 if function is (operator.or_ if type(old) is Members else operator.add):
                     library.method(
                         self, old, "update" if type(old) is Members else "extend", [amount], {}
@@ -554,23 +574,28 @@ class Interpreter(Operations):
         return True
 
     def _assert(self, node: ast.Assert, scope: Scope) -> bool:
-        self.fail_if(self.negate(self.condition(node.test, scope)))
+        self.fail_if(self.negate(self.condition(node.test, scope)), is_certain=__debug__)
         return True
 
     def _raise(self, node: ast.Raise, scope: Scope) -> bool:
-        raise Raised
+        raise Raised(is_certain=True)
 
     # Expressions
 
     def value(self, node: Any, scope: Scope) -> Any:
         return _EXPRESSIONS.get(type(node), _refuse)(self, node, scope)
 
+    def _tested(self, node: ast.expr, outcome: Any) -> Any:
+        if type(outcome) is Node and node not in self.tests:
+            self.tests[node] = self.running(), outcome
+        return outcome
+
     def condition(self, node: ast.expr, scope: Scope) -> Truth:
         """The truth of an expression, whose value then need not be of one type."""
         if type(node) is ast.UnaryOp and type(node.op) is ast.Not:
             return self.negate(self.condition(node.operand, scope))
         if type(node) is not ast.BoolOp:
-            return self.truth(self.value(node, scope))
+            return self._tested(node, self.truth(self.value(node, scope)))
         is_and = type(node.op) is ast.And
         going_on: Truth = True
         for operand in node.values:
@@ -594,7 +619,7 @@ class Interpreter(Operations):
         first = self.value(node.values[at], scope)
         if at == len(node.values) - 1:
             return first
-        truth = self.truth(first)
+        truth = self._tested(node.values[at], self.truth(first))
         stops = self.negate(truth) if type(node.op) is ast.And else truth
         if self.is_number(first) and type(first) is Node and first.kind is bool:
             first = type(node.op) is ast.Or
@@ -627,6 +652,7 @@ class Interpreter(Operations):
             result = result if kind is ast.In else self.negate(result)
         else:
             result = self.operate(OPERATORS[kind], left, right)
+        self._tested(node.comparators[at], result)
         if at + 1 == len(node.ops):
             return result
         holds = self.truth(result)
@@ -681,7 +707,6 @@ class Interpreter(Operations):
 
     def _named(self, node: ast.NamedExpr, scope: Any) -> Any:
         value = self.value(node.value, scope)
-        self.exact &= self.guard is True and scope is self._frame.scope  # it is stored regardless
         while node.target.id not in scope.local_names:
             scope = scope.parent
         scope.names[node.target.id] = value
@@ -715,6 +740,7 @@ class Interpreter(Operations):
                 self.spend(1)
                 guard = self.both(outer, guard)
                 consumer, self.guard = self.guard, self.both(self.guard, guard)
+                caller, self.activation = self.activation, object()
                 try:
                     self._store(clause.target, value, inner)
                     for test in clause.ifs:
@@ -724,13 +750,13 @@ class Interpreter(Operations):
                         continue
                     result = self.value(following, inner)
                     result = result if innermost else self.stream(result)
-                except Raised:
+                except Raised as raised:
                     if guard is True:
                         raise
-                    self.fail_if(True)
+                    self.fail_if(True, raised.is_certain)
                     continue
                 finally:
-                    self.guard = consumer
+                    self.guard, self.activation = consumer, caller
                 if innermost:
                     yield guard, result
                 else:
@@ -781,7 +807,15 @@ def _concatenate(*parts: str) -> str:
     return "".join(parts)
 
 
-_STATEMENTS: dict[type, Callable[..., bool]] = {
+def _guiding(handler: Callable[..., Any]) -> Callable[..., Any]:
+    def handle(reader: Interpreter, node: ast.AST, scope: Scope) -> Any:
+        reader.exact = False
+        return handler(reader, node, scope)
+
+    return handle
+
+
+_STATEMENTS: dict[type, Callable[..., Any]] = {
     ast.If: Interpreter._if,
     ast.For: Interpreter._for,
     ast.While: Interpreter._while,
@@ -826,3 +860,5 @@ _EXPRESSIONS: dict[type, Callable[..., Any]] = {
     ast.SetComp: lambda r, node, scope: r.call(set, [r._generate(node, scope)], {}),
     ast.DictComp: lambda r, node, scope: r.call(dict, [r._generate(node, scope)], {}),
 }
+for _handlers in (_STATEMENTS, _EXPRESSIONS):
+    _handlers.update({kind: _guiding(_handlers[kind]) for kind in _handlers.keys() - trust.SYNTAX})

@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import inspect
 import itertools
 import math
 import operator
@@ -9,7 +10,7 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from lrgls_plugin.expressions.builder import Truth, span
+from lrgls_plugin.expressions.builder import Truth, kind_of, span
 from lrgls_plugin.expressions.calling import OPERATORS
 from lrgls_plugin.expressions.containers import (
     Entries,
@@ -52,6 +53,19 @@ def _reads_each(*functions: Any) -> Callable[[Any], Any]:
     return register
 
 
+def handle(handler: Callable[..., Any], name: Any, /, *arguments: Any, **keywords: Any) -> Any:
+    """Call the handler of a function or a method, which may not take all that Python's does."""
+    try:
+        return handler(*arguments, **keywords)
+    except TypeError as error:
+        try:
+            inspect.signature(handler).bind(*arguments, **keywords)
+        except TypeError:
+            called = getattr(name, "__name__", name)
+            raise Unreadable(f"it calls `{called}` with unusual arguments") from None
+        raise error
+
+
 def _mapped(reader: Operations, function: Any, items: Iterator[Guarded]) -> Iterator[Guarded]:
     for guard, value in items:
         result = reader.under(guard, functools.partial(reader.call, function, [value], {}))
@@ -67,8 +81,11 @@ def _sum(reader: Operations, values: Any, start: Any = 0) -> Any:
     items = list(reader.each(values, in_order=False))
     if not all(reader.is_number(value) for _, value in [(True, start), *items]):
         return _reduce(reader, operator.add, Stream(items), start)
-    terms = [reader.select(g, reader.bounded(reader.number(value)), 0) for g, value in items]
-    return reader.sum([(1, term) for term in [reader.number(start), *terms]])
+    if not any(isinstance(part, Symbolic) for item in [(True, start), *items] for part in item):
+        return reader.apply(sum, tuple([value for _, value in items]), start)
+    pairs: list[Guarded] = [(True, reader.number(start))]
+    pairs += [(guard, reader.bounded(reader.number(value))) for guard, value in items]
+    return reader.summed(reader.sum([(1, reader.select(g, n, 0)) for g, n in pairs]), pairs)
 
 
 @_reads(functools.reduce)
@@ -104,8 +121,8 @@ def _quantify(function: Any, reader: Operations, values: Any) -> Truth:
                 if decisive[-1] is True:
                     break
                 exits.append(decisive[-1])
-        except Raised:
-            reader.fail_if(True)
+        except Raised as raised:
+            reader.fail_if(True, raised.is_certain)
     reader.exact &= stream.ordered or reader.changes == changes
     return reader.any(decisive) if function is any else reader.negate(reader.any(decisive))
 
@@ -125,9 +142,7 @@ def _extreme(
     if len(keys) < len(items):
         raise Raised
     if not any(isinstance(k, Symbolic) for _, k in keys):
-        order = sorted(
-            range(len(items)), key=[k for _, k in keys].__getitem__, reverse=function is max
-        )
+        order = _order(reader, [k for _, k in keys], reverse=function is max)
         return reader.first_of([items[at] for at in order], default)
     if not all(reader.is_number(k) for _, k in keys):
         return _extreme_in_turn(function, reader, items, keys)
@@ -139,7 +154,10 @@ def _extreme(
     )
     op = Op.MINIMUM if function is min else Op.MAXIMUM
     best = reader.extreme(op, [reader.select(guard, n, neutral) for guard, n in numbers])
-    if key is not None:
+    if key is None:
+        is_sure = all(guard is True for guard, _ in numbers)
+        best = reader.chosen(best, [n for _, n in numbers], function if is_sure else None)
+    else:
         reached = [reader.both(guard, reader.compare("==", n, best)) for guard, n in numbers]
         return reader.first_of(
             list(zip(reached, [v for _, v in items], strict=True)),
@@ -147,8 +165,19 @@ def _extreme(
         )
     present = reader.any(guard for guard, _ in items)
     if default is NEVER:
-        reader.fail_if(reader.negate(present))
+        reader.fail_if(reader.negate(present), is_certain=True)
     return reader.merge(present, best, default)
+
+
+def _order(reader: Operations, keys: list[Any], reverse: bool) -> list[int]:
+    """Of known keys. Which of them are there may vary, so their order must be total."""
+    reader.exact &= all(type(key) in (int, str) for key in keys)
+    if not all(map(reader.pools.purity.is_inert, keys)):
+        raise Unreadable("it sorts objects that compare in their own way")
+    try:
+        return sorted(range(len(keys)), key=keys.__getitem__, reverse=reverse)
+    except (TypeError, ValueError, ArithmeticError):
+        raise Unreadable("it sorts values that cannot all be compared") from None
 
 
 def _extreme_in_turn(
@@ -193,7 +222,7 @@ def _numeric(function: Any, reader: Operations, *arguments: Any) -> Any:
     if type(value) is not Node or rest:
         return reader.apply(function, *arguments)
     if function is abs or function is math.fabs:
-        return reader.absolute(value)
+        return reader.computed(reader.absolute(value), abs, (value,))
     if function is float:
         return reader.multiply(value, 1.0)
     if function is math.sqrt:
@@ -248,7 +277,6 @@ def _divmod(reader: Operations, a: Any, b: Any) -> Any:
 def _isinstance(reader: Operations, value: Any, kinds: Any) -> Any:
     if isinstance(value, Items | Entries):
         return issubclass(value.flavour, kinds)
-    reader.exact &= type(value) is not Node
     return (
         issubclass(value.kind, kinds)
         if type(value) is Node
@@ -265,11 +293,13 @@ def _sequence(flavour: type, reader: Operations, values: Any = ()) -> Any:
     return tuple(row.values(reader)) if flavour is tuple and row.is_constant else row
 
 
-@_reads(set, frozenset)
-def _set(reader: Operations, values: Any = ()) -> Any:
-    if type(values) is Members:
-        return Members(reader, values.items)
-    return Members(reader, list(reader.each(values, in_order=False)))
+def _set(reader: Operations, values: Any = (), *, flavour: type = set) -> Any:
+    items = values.items if type(values) is Members else list(reader.each(values, in_order=False))
+    return Members(reader, items, flavour)
+
+
+FUNCTIONS[set] = _set
+FUNCTIONS[frozenset] = functools.partial(_set, flavour=frozenset)
 
 
 @_reads(dict)
@@ -336,7 +366,7 @@ def _sorted(reader: Operations, values: Any, *, key: Any = None, reverse: Any = 
     if isinstance(reverse, Symbolic) or len(keys) < len(items):
         raise Unreadable("it sorts by something that depends on the values")
     if not any(isinstance(k, Symbolic) for k in keys):
-        order = sorted(range(len(items)), key=keys.__getitem__, reverse=reverse)
+        order = _order(reader, keys, reverse)
         return Items(reader, list, [items[at] for at in order])
     if key is not None:
         raise Unreadable("it sorts by something that depends on the values")
@@ -347,6 +377,8 @@ def _sorted(reader: Operations, values: Any, *, key: Any = None, reverse: Any = 
 def _range(reader: Operations, *ends: Any) -> Any:
     start, stop, step = (0, *ends, 1) if len(ends) == 1 else (*ends, 1)[:3]
     start, stop = reader.number(start), reader.number(stop)
+    if float in (kind_of(start), kind_of(stop)):
+        raise Unreadable("the ends of its `range` are not always integers")
     length = reader.difference(stop, start)
     if step != 1 or span(length)[1] > _MAX_RANGE:
         raise Unreadable("it loops a number of times that depends on the values")
@@ -501,7 +533,7 @@ def method(
     changes_it = name in ("append", "extend", "insert", "pop", "sort", "reverse")
     if handler is None or (changes_it and getattr(owner, "flavour", list) in (tuple, str, range)):
         raise Unreadable(f"it calls `.{name}()` on a container that depends on the values")
-    return handler(reader, owner, *arguments, **keywords)
+    return handle(handler, name, reader, owner, *arguments, **keywords)
 
 
 def _extend(reader: Operations, row: Items | Members, values: Any) -> None:
@@ -591,6 +623,7 @@ def _setdefault(reader: Operations, mapping: Entries, key: Any, default: Any = N
 
 def _view(part: Callable[[Operations, Any, Any], Any]) -> Callable[..., Items]:
     def view(reader: Operations, mapping: Entries) -> Items:
+        mapping.is_watched = True
         items = [(g, part(reader, key, value)) for key, (g, value) in mapping.entries.items()]
         return Items(reader, list, items, mapping.ordered)
 

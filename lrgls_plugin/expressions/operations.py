@@ -1,9 +1,10 @@
 """Python's operators on any value of a reading: a constant, a symbolic scalar or a container."""
 
 import collections
+import enum
 import operator
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from lrgls_plugin.expressions.containers import (
     Guarded,
     Items,
     Members,
+    Mutable,
     Sorted,
     Stream,
     unguarded,
@@ -29,6 +31,7 @@ from lrgls_plugin.expressions.unreadable import Unreadable
 
 _INDEXED = (list, tuple, dict, str, range)
 _SETS: tuple[type, ...] = (set, frozenset, type({}.keys()))
+_TESTS = (operator.eq, operator.ne, *ORDERINGS)
 _FEW = 8  # constants that a number is compared with one by one
 _MAX_ALTERNATIVES = 12
 _PER_KEY = 20  # steps, for each value of a symbolic key
@@ -80,7 +83,7 @@ class Operations(Scalars):
         ]
         if len(cases) > _MAX_ALTERNATIVES:
             raise Unreadable("it chooses among many lists")
-        return Alternatives(cases)
+        return Alternatives(self, cases)
 
     def by_cases(self, cases: Iterable[Guarded], action: Callable[[Any], Any]) -> Any:
         """Act on each value under its condition. These exclude each other, and one holds."""
@@ -92,7 +95,7 @@ class Operations(Scalars):
         if all(value is values[0] for value in values):
             return values[0]
         if any(isinstance(value, Container) for value in values):
-            return Alternatives(outcomes)
+            return Alternatives(self, outcomes)
         return self.among(self.first([c for c, _ in outcomes[:-1]]), values)
 
     def by_key(self, key: Any, action: Callable[[Any], Any]) -> Any:
@@ -106,6 +109,8 @@ class Operations(Scalars):
         kind = type(value)
         if kind is Stream:
             return value
+        if isinstance(value, Mutable):
+            value.is_watched = True
         if isinstance(value, Items):
             return Stream(value.items, value.ordered)
         if kind is Members:
@@ -258,6 +263,9 @@ class Operations(Scalars):
         elif isinstance(key := self.finite(key), Symbolic):
             self.by_key(key, lambda known: self.set_item(container, known, value))
         elif kind is Entries:
+            self.note_key(self.note_compared(key))
+            if not isinstance(key, Hashable):
+                raise Raised
             when, old = container.change(self), container.entries.get(key, (False, NEVER))[1]
             if old is NEVER and container.factory is not None and when is not True:
                 old = self._entry(container, key)
@@ -306,10 +314,17 @@ class Operations(Scalars):
         ]
 
     def same(self, a: Any, b: Any) -> Truth:
-        """`a == b`, as a truth."""
+        """`a == b` as containers test it, which take any object to equal itself."""
+        for value in (a, b):
+            if not isinstance(value, Container):
+                self.note_compared(value)
         return self.truth(self.operate(operator.eq, a, b))
 
     def operate(self, function: Callable[..., Any], a: Any, b: Any) -> Any:
+        if function is operator.is_ or function is operator.is_not:
+            self.exact &= _is_singleton(a) or _is_singleton(b)  # equal objects may be merged
+        elif self.has_numpy and function not in _TESTS:
+            self.exact &= not (_is_truth(a) or _is_truth(b))  # NumPy adds them as `or`
         if not (isinstance(a, Container) or isinstance(b, Container)):
             if not (isinstance(a, Symbolic) or isinstance(b, Symbolic)):
                 return self.own(self._compute(function, [a, b]))
@@ -320,7 +335,6 @@ class Operations(Scalars):
         if type(b) is Alternatives:
             return self.by_cases(b.cases, lambda case: self.operate(function, a, case))
         if function is operator.is_ or function is operator.is_not:
-            self.exact &= a is None or b is None
             return function(a, b)
         if isinstance(a, arrays.Array | np.ndarray) or isinstance(b, arrays.Array | np.ndarray):
             return arrays.operate(self, function, a, b)
@@ -443,6 +457,14 @@ def flavour_of(value: Any) -> type:
     if type(value) is Finite and len(value.pool.types) == 1:
         return next(iter(value.pool.types))
     return value.flavour if isinstance(value, Items | Entries) else type(value)
+
+
+def _is_singleton(value: Any) -> bool:
+    return value is None or isinstance(value, enum.Enum)
+
+
+def _is_truth(value: Any) -> bool:
+    return type(value) is bool or (type(value) is Node and value.kind is bool)
 
 
 def _is_tuple(value: Any) -> bool:

@@ -3,27 +3,41 @@
 import itertools
 import math
 import operator
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.expressions import guards, trust
 from lrgls_plugin.expressions.builder import EXACT_INTEGERS
 from lrgls_plugin.expressions.purity import Purity
-from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.expressions.unreadable import Unreadable, passed_on
+from lrgls_plugin.gauge import work_of
+from lrgls_plugin.model.functions import in_chunks
 from lrgls_plugin.model.undefined import UNDEFINED
+from lrgls_plugin.work import MICROSECOND, SECOND
 
 MAX_POOL = 4_500_000  # entries of one table
 _MAX_TABULATED = 30_000_000  # entries over a whole model
+_MAX_HELPER_WORK = SECOND // 2  # of a table that calls the user's code, unless each call is quick
+_FEW_CALLS = 200
 _KINDS: dict[type, type] = {bool: bool, int: int, float: float, np.int64: int, np.float64: float}
 _PLAIN = {int, str}  # equal values of these types are interchangeable
-_BY_VALUE = (int, bool, str, type(None), range)
+_BY_VALUE = (int, bool, str, type(None))
 
 
 class Raised(Exception):
-    """The user's function would raise here."""
+    """The user's function would raise here. Unless that is certain, the reading only guides."""
+
+    def __init__(self, is_certain: bool = False) -> None:
+        self.is_certain = is_certain
+
+
+class Unhashable(Unreadable):
+    def __init__(self) -> None:
+        super().__init__("it uses a list or another unhashable value as a key")
 
 
 def number_kind(kind: type) -> type | None:
@@ -39,11 +53,6 @@ def number_kind(kind: type) -> type | None:
         if issubclass(kind, float | np.floating)
         else None
     )
-
-
-def is_plain_number(kind: type) -> bool:
-    """Narrow NumPy integers wrap around, and NumPy's truth values add up as `or`."""
-    return kind in _KINDS
 
 
 class Pool:
@@ -68,6 +77,14 @@ class Pool:
     def kind(self) -> type | None:
         kinds = set(map(number_kind, self.types))
         return None if None in kinds else float if float in kinds else int if int in kinds else bool
+
+    @cached_property
+    def numbers_in_keys(self) -> set[type] | None:
+        """`trust.numbers_in_key`, over all its values."""
+        if self.types <= _PLAIN:
+            return self.types & {int}
+        found = list(map(trust.numbers_in_key, self.values))
+        return None if None in found else set().union(*filter(None, found))
 
     def numbers(self, shape: tuple[int, ...]) -> tuple[np.ndarray, Any, Any]:
         """As floats, with the least and the greatest."""
@@ -106,11 +123,18 @@ class Pools:
         return self.remember(identity(values), lambda: Pool(values), values)
 
     def apply(
-        self, function: Callable[..., Any], operands: Sequence[Any], shape: tuple[int, ...]
+        self,
+        function: Callable[..., Any],
+        operands: Sequence[Any],
+        shape: tuple[int, ...],
+        is_guarded: bool,
     ) -> Pool:
         """An operand is a constant, or a pool with the axes of `shape` that it varies along."""
         key = (function, shape, *[o if type(o) is Spread else identity(o) for o in operands])
         if (made := self._made.get(key)) is None:
+            if is_guarded:
+                columns = [o.pool.values if type(o) is Spread else [o] for o in operands]
+                guards.check_table(function, columns)
             made = self._made[key] = self._tabulate(function, operands, shape), operands
         if made[0] is None:
             raise Raised
@@ -124,7 +148,10 @@ class Pools:
             if any(issubclass(kind, float | np.floating) for kind in pool.types):
                 if any(value != value for value in pool.values):
                     raise Unreadable("it meets NaN")
-            return Pool([known.setdefault(value, len(known)) for value in pool.values])
+            try:
+                return Pool([known.setdefault(value, len(known)) for value in pool.values])
+            except TypeError:
+                raise Unhashable from None
 
         return self.remember(("keys", pool), number)
 
@@ -154,27 +181,48 @@ class Pools:
             if not all(map(self.purity.is_inert, values)):
                 raise Unreadable(f"a {type(values[0]).__name__} may have side effects")
 
-        def columns() -> list[Any]:
-            return [
+        def rows() -> Iterator[tuple[Any, ...]]:
+            columns = (
                 o.column(shape) if type(o) is Spread else itertools.repeat(o, size)
                 for o in operands
-            ]
+            )
+            return zip(*columns, strict=True)
 
-        with np.errstate(all="ignore"):
-            try:
-                return Pool(list(map(function, *columns())))
-            except UNDEFINED:
-                return _with_gaps(function, list(zip(*columns(), strict=True)))
+        if size > _FEW_CALLS and guards.is_users(function):
+            middle = next(itertools.islice(rows(), size // 2, None))
+            work = work_of(lambda: function(*middle))
+            if work > 2 * MICROSECOND and size * work > _MAX_HELPER_WORK:
+                raise Unreadable("a function that it calls is too slow to tabulate")
+        return tabulated(function, rows, self.proceed)
 
 
-def _with_gaps(function: Callable[..., Any], rows: list[tuple[Any, ...]]) -> Pool | None:
-    values, undefined = [], np.zeros(len(rows))
-    for at, row in enumerate(rows):
+def tabulated(
+    function: Callable[..., Any],
+    rows: Callable[[], Iterator[tuple[Any, ...]]],
+    proceed: Callable[[], None],
+) -> Pool | None:
+    """Call the function on each row of arguments. None if it is undefined on all of them."""
+    with np.errstate(all="ignore"):
         try:
-            values.append(function(*row))
+            return Pool(in_chunks(itertools.starmap(function, rows()), proceed))
+        except Exception:
+            return _with_gaps(function, list(rows()), proceed)
+
+
+def _with_gaps(
+    function: Callable[..., Any], rows: list[tuple[Any, ...]], proceed: Callable[[], None]
+) -> Pool | None:
+    undefined = np.zeros(len(rows))
+
+    def value_at(at: int) -> Any:
+        try:
+            return function(*rows[at])
         except UNDEFINED:
-            values.append(None)
             undefined[at] = 1
+        except Exception as error:
+            raise passed_on(error) from None
+
+    values = in_chunks(map(value_at, range(len(rows))), proceed)
     if undefined.all():
         return None
     filler = values[int(undefined.argmin())]
@@ -204,11 +252,13 @@ def identity(value: Any) -> Any:
     kind = type(value)
     if kind is FunctionType:
         return id(value)
+    if kind is range:  # those with the same items are equal
+        return kind, value.start, value.stop, value.step
     if kind in _BY_VALUE:
         return kind, value
     if kind is float or kind is slice or issubclass(kind, np.generic):
         return kind, repr(value)
-    if issubclass(kind, tuple) and len(value) <= 8:
+    if issubclass(kind, tuple) and len(value) <= 8 and not getattr(value, "__dict__", None):
         if _PLAIN.issuperset(map(type, value)):
             return kind, value
         return kind, *map(identity, value)

@@ -43,6 +43,7 @@ trace transpose union upper values var weekday zfill _asdict _replace"""
 PURE_METHODS = frozenset(_METHODS.split())
 _MUTATING = "setitem delitem insort iadd iconcat imul ior iand isub ixor call methodcaller"
 _MUTATING_FUNCTIONS = (*_MUTATING.split(), "getcontext", "setcontext")
+_FIELDS = 8  # of a tuple, that are looked at
 _EFFECTS = ("STORE_GLOBAL", "STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE", "DELETE_", "IMPORT_")
 _OPERATORS = """add sub mul truediv floordiv mod neg abs eq ne lt le gt ge hash bool len contains
 getitem iter getattr getattribute index int float str format missing"""
@@ -62,31 +63,32 @@ class Purity:
             self._functions[id(function)] = function, self._judge(function)
         return self._functions[id(function)][1]
 
-    def is_library(self, function: Any) -> bool:
-        """Whether it belongs to a library that is trusted, and not read like the user's code."""
-        return (getattr(function, "__module__", None) or "").split(".")[
-            0
-        ] in _TRUSTED_MODULES and not isinstance(function, functools.partial)
-
     def is_inert(self, value: Any) -> bool:
         """Whether operators and pure functions leave it, and everything else, as it was."""
         kind = type(value)
+        if kind is tuple and not all(map(self.is_inert, value[:_FIELDS])):
+            return False
         if kind not in self._types:
             self._types[kind] = False
             self._types[kind] = not isinstance(value, Iterator) and self._operators_are_pure(kind)
         return self._types[kind]
 
     def _operators_are_pure(self, kind: type) -> bool:
-        own = [base for base in kind.__mro__ if not _is_trusted(base)]
+        own = [base for base in kind.__mro__ if not is_trusted(base)]
         methods = [vars(base).get(f"__{name}__") for base in own for name in _OPERATORS.split()]
-        written = [m for m in methods if m and not _is_generated(m)]
-        return all(map(self.is_pure, written))
+        written = [m for m in methods if m and not is_generated(m)]
+        # They run on all values, whatever the guards say, so they must be too plain to mind.
+        return all(self.is_pure(method) and _is_plain(method, kind) for method in written)
 
     def _judge(self, function: Any) -> bool:
         if id(function) in _PURE or isinstance(function, np.ufunc):
             return True
         if isinstance(function, type):
-            return _is_record(function) or issubclass(function, np.number) or _is_library(function)
+            return (
+                _is_record(function)
+                or issubclass(function, np.number)
+                or _is_pure_library(function)
+            )
         owner = getattr(function, "__self__", None)
         is_method = type(function) in (BuiltinFunctionType, MethodType)
         if is_method and owner is not None and not isinstance(owner, ModuleType):
@@ -95,7 +97,7 @@ class Purity:
                 return self.is_inert(owner)
         if hasattr(function, "__objclass__"):  # such as str.lower
             return function.__name__ in PURE_METHODS
-        if _is_library(function) or _is_library(type(function)):
+        if _is_pure_library(function) or _is_pure_library(type(function)):
             return not getattr(function, "__name__", "").startswith(_MUTATING_FUNCTIONS)
         plain, arguments, keywords = unwrap(function)
         if plain is not function:
@@ -123,19 +125,25 @@ class Purity:
             return False
         kind = type(value)
         # Its methods and properties could hide behind any attribute's name.
-        has_code = not _is_trusted(kind) and not _is_record(kind)
+        has_code = not is_trusted(kind) and not _is_record(kind)
         return not has_code and self.is_inert(value)
 
 
-def _is_library(thing: Any) -> bool:
+def is_library(function: Any) -> bool:
+    """Whether it belongs to a library that is trusted, and not read like the user's code."""
+    package = (getattr(function, "__module__", None) or "").partition(".")[0]
+    return package in _TRUSTED_MODULES and not isinstance(function, functools.partial)
+
+
+def _is_pure_library(thing: Any) -> bool:
     return getattr(thing, "__module__", None) in _PURE_MODULES
 
 
-def _is_trusted(kind: type) -> bool:
+def is_trusted(kind: type) -> bool:
     return kind.__module__.split(".")[0] in _TRUSTED_MODULES
 
 
-def _is_generated(method: Any) -> bool:
+def is_generated(method: Any) -> bool:
     """Whether `dataclass` or the standard library wrote it."""
     code = getattr(method, "__code__", None)
     by_dataclass = (
@@ -144,10 +152,23 @@ def _is_generated(method: Any) -> bool:
     return code is None or by_dataclass or method.__module__ in (*_TRUSTED_MODULES, "functools")
 
 
+def _is_plain(method: FunctionType, kind: type) -> bool:
+    """Whether it has no loop of its own, and reaches none of the user's other code."""
+    names = method.__code__.co_names
+    outer = [method.__globals__.get(name) for name in names]
+    members = [getattr(kind, name, None) for name in names]
+    calls = any(type(f) is FunctionType and not is_library(f) for f in outer + members)
+    loops = any("JUMP_BACKWARD" in step.opname for step in dis.get_instructions(method))
+    return not (calls or loops or any(isinstance(member, property) for member in members))
+
+
 def _is_record(kind: type) -> bool:
     """Whether making one only stores its arguments."""
+    hooks = (getattr(kind, name, None) for name in ("__new__", "_missing_"))
+    if any(getattr(hook, "__module__", None) == kind.__module__ for hook in hooks):
+        return False
     if dataclasses.is_dataclass(kind):
-        return not hasattr(kind, "__post_init__") and _is_generated(getattr(kind, "__init__", None))
+        return not hasattr(kind, "__post_init__") and is_generated(getattr(kind, "__init__", None))
     return issubclass(kind, enum.Enum) or (issubclass(kind, tuple) and hasattr(kind, "_fields"))
 
 

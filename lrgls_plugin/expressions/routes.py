@@ -1,6 +1,6 @@
 """Find each function the fastest route that agrees with it: a graph, machine code, or Python."""
 
-import math
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Mapping
 from dataclasses import dataclass
@@ -11,9 +11,10 @@ import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.expressions.calling import unwrap
-from lrgls_plugin.expressions.compiled.heap import new_heap
-from lrgls_plugin.expressions.reading import Reader, Reading
+from lrgls_plugin.expressions.compiled.heap import CALL_WORK, ROUND_WORK, ROUNDS, new_heap
+from lrgls_plugin.expressions.reading import Reader, Reading, are_close
 from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.faults import note_fault
 from lrgls_plugin.model.functions import Function
 
 if TYPE_CHECKING:
@@ -27,7 +28,6 @@ DISAGREES = "its reading disagreed with it"
 _CLOSELY_CHECKED = 3  # families of each piece of code
 _MANY_SAMPLES, _FEW_SAMPLES = 12, 1
 _TIMED_MEMBERS = 3
-_CALL_WORK, _ROUND_WORK = 12, 2  # of compiled code
 
 
 class Compiled(NamedTuple):
@@ -55,16 +55,16 @@ def code_of(constraint: Function) -> int:
     return id(getattr(plain, "__code__", plain))
 
 
-def agree(a: Any, b: Any) -> bool:
-    if a is None or b is None:
-        return a is b
-    return a == b or math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-9)
-
-
 def compiled_price(constraint: Function, answer: float) -> Any:
     if answer < 0:
         return None
     return answer if constraint.graded else constraint.weight if answer else 0
+
+
+def answers_right(constraint: Function, answer: float, row: np.ndarray) -> bool:
+    """Whether machine code has given the function's own price, or left it to Python."""
+    true = constraint.true_cost(row.tolist())
+    return answer != answer or are_close(compiled_price(constraint, answer), true)
 
 
 class Router:
@@ -85,18 +85,19 @@ class Router:
         try:
             reading = self.reader.read(constraint)
             self._readings[code] += 1
-            count = _MANY_SAMPLES if self._readings[code] <= _CLOSELY_CHECKED else _FEW_SAMPLES
-            rows = constraint.samples(count, self._random)
-            for row, price in zip(
-                rows.tolist(), reading.prices(rows, constraint.weight), strict=True
+            count = _MANY_SAMPLES if self.is_early(constraint) else _FEW_SAMPLES
+            if not reading.agrees(
+                constraint, constraint.samples(count, self._random), self._proceed
             ):
-                self._proceed()
-                if not agree(price, constraint.cost(row)):
-                    raise Unreadable(DISAGREES)
+                raise Unreadable(DISAGREES)
         except Unreadable as error:
             self._hopeless[code] = error
             raise
         return reading
+
+    def is_early(self, constraint: Function) -> bool:
+        """Whether the last reading of its code was among the first, which are checked closely."""
+        return self._readings[code_of(constraint)] <= _CLOSELY_CHECKED
 
     def compile(self, routes: Mapping[Function, Route]) -> None:
         """Give each of these routes its machine code, or the reason why there is none."""
@@ -112,7 +113,9 @@ class Router:
                     raise Unreadable(DISAGREES)
                 program = Program(members, self.reader.pools.purity, self._proceed)
                 work, grain = self._try_out(program, members, heap)
-            except Unreadable as error:
+            except Exception as error:
+                if not isinstance(error, Unreadable):
+                    error = Unreadable(note_fault("the compiler", error, logging.INFO))
                 for constraint in members:
                     routes[constraint].obstacle = error
                 continue
@@ -122,7 +125,7 @@ class Router:
     def _try_out(
         self, program: "Program", members: list[Function], heap: np.ndarray
     ) -> tuple[float, float]:
-        x, steps, heap[0], calls = np.zeros(self._variables, np.int64), [], 0, 0
+        x, steps, rounds = np.zeros(self._variables, np.int64), [], []
         for rank in range(0, len(members), len(members) // _TIMED_MEMBERS + 1):
             constraint = members[rank]
             scope = list(constraint.scope)
@@ -130,12 +133,12 @@ class Router:
                 self._proceed()
                 x[scope] = row
                 answer = program(x, rank, heap)
-                expected = constraint.cost(row.tolist())
-                if answer == answer and not agree(compiled_price(constraint, answer), expected):
+                rounds.append(heap[ROUNDS])
+                if not answers_right(constraint, answer, row):
                     raise Unreadable(DISAGREES)
                 at = self._random.integers(len(scope))
                 x[scope[at]] = self._random.integers(len(constraint.domains[at]))
                 steps.append(abs(program(x, rank, heap) - answer))
-                calls += 2
+                rounds.append(heap[ROUNDS])
         steps = [step for step in steps if step > 0]
-        return _CALL_WORK + _ROUND_WORK * heap[0] / calls, float(np.median(steps or [1]))
+        return CALL_WORK + ROUND_WORK * float(np.mean(rounds)), float(np.median(steps or [1]))

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import datetime
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.expressions.builder import Builder, Number, Truth, kind_of, span
+from lrgls_plugin.expressions import guards, trust
+from lrgls_plugin.expressions.builder import FINITE, Number, Truth, kind_of, span
+from lrgls_plugin.expressions.fidelity import Fidelity
 from lrgls_plugin.expressions.nodes import Node, Op, Symbolic, evaluate, in_order
 from lrgls_plugin.expressions.pools import (
     MAX_POOL,
@@ -17,11 +20,11 @@ from lrgls_plugin.expressions.pools import (
     Pools,
     Raised,
     Spread,
+    Unhashable,
     identity,
-    is_plain_number,
     number_kind,
 )
-from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.expressions.unreadable import Unreadable, passed_on
 from lrgls_plugin.model.undefined import UNDEFINED
 
 LISTED_RANGE = 256  # values of a range, past which it is an interval and not a list
@@ -40,6 +43,7 @@ _DIVISIONS = {
 }
 NEVER: Any = object()  # the value of code that does not finish
 _BY_VALUE = (int, str)
+_ORDERED = {str, datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
 _TRUTHS = (False, True)
 _PER_NODE = 3  # steps
 _MAX_POWER = 8
@@ -94,7 +98,7 @@ def _pack(*parts: Any) -> tuple[Any, ...]:
     return parts
 
 
-class Scalars(Builder):
+class Scalars(Fidelity):
     """The state of one reading. A scalar is a Python object, a `Node` or a `Finite`."""
 
     def __init__(self, pools: Pools) -> None:
@@ -105,6 +109,8 @@ class Scalars(Builder):
         self.changes = 0  # made to containers so far
         self.failures: list[Truth] = []  # when the function raises
         self.steps = 0
+        self.activation = object()  # of the call, or the round of a generator, that is being read
+        self.runs_ahead = 0  # generators that are being read further than Python might run them
 
     def spend(self, steps: int) -> None:
         before, self.steps = self.steps, self.steps + steps
@@ -126,16 +132,24 @@ class Scalars(Builder):
                 running = self.both(running, self.negate(exits[0]))
         return running
 
+    def is_guarded(self, values: Sequence[Any]) -> bool:
+        """Whether the function might never get here with some combination of these values."""
+        has_exits = any(exits for _, exits in self.calls)
+        if self.guard is not True or has_exits or self.failures or self.runs_ahead:
+            return True
+        return any(index.op is not Op.VARIABLE for index in _indices(values))
+
     @contextlib.contextmanager
     def calling(self) -> Iterator[list[Truth]]:
         """Within a call, guards are relative to its start. Gives the list of its exits."""
         self.spend(1)
         outer, self.guard = self.guard, True
+        caller, self.activation = self.activation, object()
         self.calls.append(Call(self.steps, [] if outer is True else [self.negate(outer)]))
         try:
             yield self.calls[-1].exits
         finally:
-            self.guard = outer
+            self.guard, self.activation = outer, caller
             self.calls.pop()
 
     def under(self, condition: Truth, action: Callable[[], Any]) -> Any:
@@ -146,17 +160,19 @@ class Scalars(Builder):
         self.guard = self.both(outer, condition)
         try:
             return NEVER if self.guard is False else action()
-        except Raised:
-            self.fail_if(True)
+        except Raised as raised:
+            self.fail_if(True, raised.is_certain)
             return NEVER
         finally:
             self.guard = outer
 
-    def fail_if(self, condition: Truth) -> None:
+    def fail_if(self, condition: Truth, is_certain: bool = False) -> None:
+        """Note when the function raises. It is certain if the user or Python itself says so."""
         if condition is not False:
             failure = self.both(self.running(), condition)
             if failure is not False and not self._is_ruled_out(condition, failure):
                 self.failures.append(failure)
+                self.exact &= is_certain and not self.runs_ahead
 
     def _is_ruled_out(self, condition: Truth, failure: Truth) -> bool:
         """Whether guards on the same one or two variables keep the failure from happening."""
@@ -202,14 +218,15 @@ class Scalars(Builder):
         if not self.is_number(value):
             raise Unreadable("it computes with something that is not always a number")
         if kind is not Finite:
-            self.exact &= is_plain_number(kind)
+            self.note_types({kind})
             return (number_kind(kind) or float)(value)
         pool = value.pool
         if isinstance(pool.values, range) and len(value.indices) == 1:
             return self.sum([(pool.values.step, value.indices[0])], pool.values.start)
-        self.exact &= all(map(is_plain_number, pool.types))
+        self.note_types(pool.types)
         entries, low, high = pool.numbers(value.shape)
         if low == high:
+            self.exact &= len(pool.types) == 1
             return pool.kind(low)
         return self.make(Op.TABLE, value.indices, entries, low, high, pool.kind)
 
@@ -219,6 +236,7 @@ class Scalars(Builder):
             return value.frozen(self)
         if type(value) is not Node:
             return value
+        self.exact &= value.kind is not float and not self.is_blurred
         if value.kind is bool:
             return Finite((value,), self.pools.of(_TRUTHS))
         if value.op is Op.TABLE and len(value.args) == 1:
@@ -248,11 +266,24 @@ class Scalars(Builder):
         return value if kind is bool else self.apply(bool, value)
 
     def key(self, value: Any) -> Number:
-        """A number that is the same for equal values. Raises TypeError for unhashable ones."""
+        """A number that is the same for equal values."""
         value = self.finite(value)
+        self.note_compared(value)
         if type(value) is Finite:
             return self.number(Finite(value.indices, self.pools.keys(value.pool)))
         return self.pools.keys(Pool([value])).values[0]
+
+    def note_compared(self, value: Any) -> set[type]:
+        """The reader is about to decide what equals this scalar. Returns its types of numbers."""
+        kind = type(value)
+        if kind is int or kind is Node:
+            return {kind_of(value)}
+        numbers = value.pool.numbers_in_keys if kind is Finite else trust.numbers_in_key(value)
+        if numbers is None:
+            self.exact = False
+        elif numbers & trust.NUMPY_NUMBERS:
+            self.note_types(numbers & trust.NUMPY_NUMBERS)
+        return numbers or set()
 
     # Tabulation
 
@@ -270,6 +301,7 @@ class Scalars(Builder):
         indices = _indices(values)
         if not indices:
             return self._compute(function, values)
+        is_guarded = self.is_guarded(values)
         spanned = any(type(v) is Finite and v.indices == indices for v in values)
         if not spanned and (len(indices) > 2 or math.prod(i.high + 1 for i in indices) > _SMALL):
             values = list(map(self.compressed, values))
@@ -288,9 +320,9 @@ class Scalars(Builder):
             for v in values
         ]
         shape = tuple([index.high + 1 for index in indices])
-        pool = self.pools.apply(function, spread, shape)
+        pool = self.pools.apply(function, spread, shape, is_guarded)
         if pool.undefined is not None:
-            self.fail_if(self.table(indices, pool.undefined.reshape(shape), bool))
+            self.fail_if(self.table(indices, pool.undefined.reshape(shape), bool), True)
         elif len(operands) == 2 and type(operands[0]) is Finite and type(operands[1]) in _BY_VALUE:
             self.pools.shortcuts[function, operands[0].pool, type(operands[1]), operands[1]] = pool
         return Finite(indices, pool)
@@ -299,10 +331,14 @@ class Scalars(Builder):
         for value in values:
             if not self.pools.purity.is_inert(value):
                 raise Unreadable(f"a {type(value).__name__} may have side effects")
+        if self.is_guarded(()):
+            guards.check_table(function, [[value] for value in values])
         try:
             return function(*values)
         except UNDEFINED:
             raise Raised from None
+        except Exception as error:
+            raise passed_on(error) from None
 
     def compressed(self, value: Any) -> Any:
         """The same value over one index, with no object twice in its pool."""
@@ -321,9 +357,15 @@ class Scalars(Builder):
     def options(self, value: Any) -> list[tuple[Any, Truth]]:
         """Each object that the value can be, and when it is."""
         value = self.finite(value)
+        self.note_key(self.note_compared(value))
         if type(value) is not Finite:
             return [(value, True)]
-        different = self.pools.compress(value.pool)[0].values
+        objects = self.pools.compress(value.pool)[0].values
+        try:
+            different = list(dict.fromkeys(objects))  # or two conditions would hold at once
+        except TypeError:
+            raise Unhashable from None
+        self.exact &= len(different) == len(objects)
         self.spend(3 * len(different))
         return [(option, self.equal(value, option)) for option in different]
 
@@ -336,14 +378,16 @@ class Scalars(Builder):
         if a is b:
             return a
         if self.is_number(a) and self.is_number(b):
-            return self.select(condition, self.number(a), self.number(b))
+            numbers = self.number(a), self.number(b)
+            return self.chosen(self.select(condition, *numbers), numbers)
         return self.among(condition, (b, a))
 
     def among(self, index: Number, options: Sequence[Any]) -> Any:
         """`options[index]`, for scalars and an index within them."""
         self.spend(len(options))
         if all(map(self.is_number, options)):
-            return self.pick(index, [self.number(option) for option in options])
+            numbers = [self.number(option) for option in options]
+            return self.chosen(self.pick(index, numbers), numbers)
         values = [self.finite(option) for option in options]
         if len(values) == 2 and len(_indices([flag := self._on_its_variable(index), *values])) <= 1:
             return self.apply(_choose, flag, values[1], values[0])
@@ -380,7 +424,7 @@ class Scalars(Builder):
             return self.compare("==", self.number(a), self.number(b))
         try:
             return self.compare("==", self.key(a), self.key(b))
-        except TypeError:
+        except Unhashable:
             return self.truth(self.apply(operator.eq, a, b))
 
     def _is_tabular(self, a: Any, b: Any) -> bool:
@@ -404,35 +448,33 @@ class Scalars(Builder):
         if function is operator.is_ or function is operator.is_not:
             return self._identical(function, a, b)
         if self.is_number(a) and self.is_number(b):
-            result = self._arithmetic(function, self.number(a), self.number(b))
-            if result is not None:
-                return result
+            numbers = self.number(a), self.number(b)
+            if (result := self._arithmetic(function, *numbers)) is not None:
+                is_test = function in _RELATIONS
+                return result if is_test else self.computed(result, function, numbers)
         if function in _RELATIONS and (ranks := self._ranks(a, b)):
             return self.compare(_RELATIONS[function], *ranks)
-        self.exact &= Node not in (type(a), type(b))  # a node may stand for a bool or an int
         return self.apply(function, a, b)
 
     def _identical(self, function: Callable[..., Any], a: Any, b: Any) -> Any:
         if a is None or b is None:
             return function(a, b) if Node in (type(a), type(b)) else self.apply(function, a, b)
-        self.exact = False  # equal objects may have been merged
         return self.apply(function, a, b)
 
     def _ranks(self, a: Any, b: Any) -> list[Number] | None:
         """Numbers in the order of the values, where those are of one totally ordered type."""
         if type(a) is not Finite or type(b) is not Finite or a.pool.types != b.pool.types:
             return None
-        if len(a.pool.types) > 1 or a.pool.examples[0].__class__.__name__ not in (
-            "str",
-            "date",
-            "datetime",
-            "time",
-            "timedelta",
-        ):
+        if len(a.pool.types) > 1 or not a.pool.types <= _ORDERED:
             return None
+        if a.pool.numbers_in_keys is None or b.pool.numbers_in_keys is None:  # with time zones
+            self.exact = False
 
         def ranked() -> list[Pool]:
-            rank = {v: k for k, v in enumerate(sorted({*a.pool.values, *b.pool.values}))}
+            try:
+                rank = {v: k for k, v in enumerate(sorted({*a.pool.values, *b.pool.values}))}
+            except TypeError:
+                raise Unreadable("it compares times with and without a zone") from None
             return [Pool([rank[v] for v in side.pool.values]) for side in (a, b)]
 
         pools = self.pools.remember(("ranks", a.pool, b.pool), ranked)
@@ -456,7 +498,7 @@ class Scalars(Builder):
         if function is operator.mul:
             return self.multiply(a, b)
         if function in _DIVISIONS:
-            self.fail_if(self.within(b, 0, 0))
+            self.fail_if(self.within(b, 0, 0), is_certain=not self.has_numpy)
             return self.divide(_DIVISIONS[function], a, b)
         if function is operator.pow:
             return self.power(a, b)
@@ -470,16 +512,17 @@ class Scalars(Builder):
             return self.both(a, b) if function is operator.and_ else self.either(a, b)
         return None
 
-    def bounded(self, number: Number) -> Number:
+    def bounded(self, number: Number, is_returned: bool = False) -> Number:
         """An infinite term would spoil an incremental sum for good, so it counts as forbidden."""
         if type(number) is not Node or number.op not in (Op.TABLE, Op.PICK, Op.MINIMUM, Op.MAXIMUM):
             return number
         if math.isfinite(number.high - number.low):
             return number
-        finite = self.within(number, -1e300, 1e300)
-        self.fail_if(self.negate(finite))
-        return self.make(
-            Op.PICK, (finite, 0, number), "finite", max(min(number.low, 0), -1e300), 1e300, float
+        finite = self.within(number, *FINITE)
+        self.fail_if(self.negate(finite), is_returned)
+        low, high = max(min(number.low, 0), FINITE[0]), FINITE[1]
+        return self.chosen(
+            self.make(Op.PICK, (finite, 0, number), "finite", low, high, float), (0.0, number)
         )
 
     def power(self, base: Number, exponent: Number) -> Number | None:
@@ -500,8 +543,11 @@ class Scalars(Builder):
         if type(a) is not Node:
             return self.apply(function, a)
         if function is operator.invert:
-            return self.sum([(-1, a)], -1)
-        return self.sum([(-1 if function is operator.neg else 1, a)])
+            if a.kind is float:
+                raise Raised
+            return self.computed(self.sum([(-1, a)], -1), operator.sub, (-1, a))
+        sign = -1 if function is operator.neg else 1
+        return self.computed(self.sum([(sign, a)]), operator.mul, (sign, a))
 
 
 def _indices(values: Sequence[Any]) -> tuple[Node, ...]:

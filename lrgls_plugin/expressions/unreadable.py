@@ -13,3 +13,10 @@ class Unreadable(Exception):
         """The innermost place stands."""
         if self.file is None:
             self.file, self.line = file, self.line or line
+
+
+def passed_on(error: Exception) -> Unreadable:
+    """The reason to give when a step that Python computes raises what is no mere bad value."""
+    if isinstance(error, Unreadable):
+        return error
+    return Unreadable(f"a step of it raises {type(error).__name__} on some values")

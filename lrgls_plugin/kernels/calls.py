@@ -3,9 +3,13 @@
 import ctypes
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+
+from lrgls_plugin.expressions.compiled.heap import CALL_WORK, ROUND_WORK, ROUNDS
+from lrgls_plugin.kernels.jit import inline
 
 # The signature of a compiled function, which a Python callback can have too.
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
@@ -33,3 +37,11 @@ def call_address(typing: Any, address: Any, x: Any, member: Any, heap: Any) -> t
         return builder.call(function, [first, args[2], second])
 
     return types.float64(types.int64, x, types.int64, heap), emit
+
+
+@inline
+def call_compiled(address: int, x: np.ndarray, member: int, heap: np.ndarray) -> tuple[float, int]:
+    """Call a function's machine code. Returns its answer and the work that it really took."""
+    before = heap[ROUNDS]
+    answer = call_address(address, x, member, heap)
+    return answer, CALL_WORK + ROUND_WORK * (heap[ROUNDS] - before)

@@ -70,6 +70,15 @@ class Function(Wide):
             self.excuse(error, values)
             return None
 
+    def true_cost(self, values: Sequence[int]) -> Exact | None:
+        """As `cost`, but negative where a reward passes its ceiling, which kernels cannot take."""
+        try:
+            return self.cost(values)
+        except CeilingTooLow as error:
+            if self.seen:
+                self.seen.note_excess(error)
+            return error.cost
+
     def checked_cost(self, values: Sequence[int]) -> Exact | None:
         """As `cost`, but raises where the function is undefined."""
         answer = self.function(*map(operator.getitem, self.domains, values))
@@ -88,14 +97,14 @@ class Function(Wide):
             raise BadCost(f"the cost of {self.name} must not be negative (use a reward): {answer}")
         cost = self.factor * value + (self.offset or 0)
         if cost < 0 and self.offset is not None:
-            raise CeilingTooLow(self.label, value)
+            raise CeilingTooLow(value, cost)
         return cost
 
     def tabulate(self, shape: tuple[int, ...], proceed: Callable[[], None] = lambda: None) -> Costs:
         """Call the function on every combination of values. `proceed` may raise to give up."""
         if together := tables_of([self], proceed):
             return together.map(lambda tables: tables[0])
-        singly = _in_chunks(map(self.cost, itertools.product(*map(range, shape))), proceed)
+        singly = in_chunks(map(self.true_cost, itertools.product(*map(range, shape))), proceed)
         costs = parse_costs([math.inf if cost is None else cost for cost in singly], self.name)
         return costs.map(lambda flat: flat.reshape(shape))
 
@@ -139,12 +148,12 @@ def tables_of(functions: Sequence[Function], proceed: Callable[[], None]) -> Cos
     )
     try:
         if first.graded:
-            costs = parse_costs(_in_chunks(answers, proceed), first.name)
+            costs = parse_costs(in_chunks(answers, proceed), first.name)
             if costs.forbids if first.factor < 0 else costs.span[0] < 0:
                 return None
             costs = costs.affine(first.factor, first.offset or 0)
         else:
-            truths = bytes(_in_chunks(map(bool, answers), proceed))
+            truths = bytes(in_chunks(map(bool, answers), proceed))
             costs = condition_costs(np.frombuffer(truths, bool), first.weight)
     except Exception:  # `cost` will say where and why
         return None
@@ -188,17 +197,17 @@ def captured_by(function: FunctionType) -> list[Any] | None:
     return captured
 
 
-def _in_chunks(items: Iterator[Any], proceed: Callable[[], None]) -> list[Any]:
+def in_chunks(items: Iterator[Any], proceed: Callable[[], None]) -> list[Any]:
     """List the items, with a call of `proceed` every few milliseconds."""
     collected: list[Any] = []
-    size = 16
+    size = 1
     while True:
         proceed()
         before, started = len(collected), time.monotonic()
         collected += itertools.islice(items, size)
         if len(collected) < before + size:
             return collected
-        size *= 4 if time.monotonic() - started < 0.005 else 1
+        size = 4 * size if time.monotonic() - started < 0.005 else (size + 1) // 2
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lrgls_plugin.costs import widest
-from lrgls_plugin.errors import BadCost, ConstraintError
+from lrgls_plugin.costs import Exact, widest
+from lrgls_plugin.errors import BadCost, CeilingTooLow, ConstraintError
 from lrgls_plugin.report import printable
 
 if TYPE_CHECKING:
@@ -32,16 +32,24 @@ class Observations:
         self.failure: Exception | None = None  # the first that may have excluded a solution
         self.kind: type = int  # of the costs that graded functions returned
         self.extender = extender
-        self._excluding: set[int] = set()  # functions, by id
+        self.is_contradicted = False  # a reading or a transformation was wrong, so none may prove
+        self.distrusted: set[tuple[str, int]] = set()  # readings that disagreed with functions
+        self.unread_because: str | None = None  # why no function may be read any more
+        self.exceeded: Exact | None = None  # the greatest reward that has passed its ceiling
+        self.call_work: dict[int, int] = {}  # by piece of code
+        self.excluding: set[int] = set()  # functions that were undefined somewhere, by id
         self._warned = False
 
     def note_type(self, kind: type) -> None:
         if kind is not self.kind:
             self.kind = widest((self.kind, kind))
 
+    def note_excess(self, error: CeilingTooLow) -> None:
+        self.exceeded = max(error.reward, -error.reward, self.exceeded or 0)
+
     def note_failure(self, function: "Function", values: Sequence[int], error: Exception) -> None:
         """Raises if this is a mistake in the model."""
-        is_known = id(function.function) in self._excluding
+        is_known = id(function.function) in self.excluding
         is_ordinary = isinstance(error, UNDEFINED) and not isinstance(error, BadCost)
         if is_known and is_ordinary:
             return
@@ -56,7 +64,7 @@ class Observations:
             or (not is_known and _fails_everywhere(function, error))
         ):
             raise failure_of(function, values, error)
-        self._excluding.add(id(function.function))
+        self.excluding.add(id(function.function))
         self.failure = self.failure or failure_of(function, values, error)
 
     def conclude(self, feasible: bool) -> None:

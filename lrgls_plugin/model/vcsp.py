@@ -94,13 +94,18 @@ class Vcsp:
         cost = self.constant + sum(price.cost for price in prices) + sum(c for c in costs if c)
         return Price(broken or int(self.limit is not None and cost >= self.limit), cost)
 
-    def wide_costs(self, x: np.ndarray) -> WideCosts:
+    def wide_costs(self, x: np.ndarray, proceed: Callable[[], None] = lambda: None) -> WideCosts:
+        """`proceed` is called between two constraints, and may raise to give up."""
         if not self.wide:
             return []
         if self.seen:
             self.seen.extender.latest = x
         value_of = x.tolist().__getitem__
-        return [constraint.cost([*map(value_of, constraint.scope)]) for constraint in self.wide]
+        costs = []
+        for constraint in self.wide:
+            proceed()
+            costs.append(constraint.true_cost([*map(value_of, constraint.scope)]))
+        return costs
 
     def violations(
         self, x: np.ndarray, most: int | None = None, known: WideCosts | None = None
@@ -134,6 +139,11 @@ class Vcsp:
         if len(self.levels) > 1:
             return self.floors[0]
         return self.constant + sum(part.floor() for part in (*self.blocks, *self.wide))
+
+    @cached_property
+    def has_ceilings(self) -> bool:
+        """Whether `floor` rests on what rewards were found to reach."""
+        return any(isinstance(c, Function) and c.factor < 0 for c in self.wide)
 
     @cached_property
     def floors(self) -> list[Exact]:

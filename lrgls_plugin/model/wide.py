@@ -25,6 +25,10 @@ class Wide(ABC):
     def cost(self, values: Sequence[int]) -> Exact | None:
         """The cost of these value indices, one per variable of the scope; None if forbidden."""
 
+    def true_cost(self, values: Sequence[int]) -> Exact | None:
+        """The cost by which an answer is priced."""
+        return self.cost(values)
+
     @property
     @abstractmethod
     def denominator(self) -> int | None:

@@ -68,6 +68,11 @@ class Factors:
         """(variables, size): where these variables' values stand in `unary`."""
         return self.starts[variables][:, None] + np.arange(size)
 
+    def cost(self, x: np.ndarray) -> int:
+        """At least `top` if the assignment is forbidden."""
+        entries = [group.tables[group.which, *x[group.scopes.T]] for group in self.groups]
+        return self.constant + sum(map(exact_sum, [self.unary[self.starts[:-1] + x], *entries]))
+
     def cheapest_values(self) -> np.ndarray:
         """Each variable's value of least unary cost."""
         owners = np.repeat(np.arange(len(self.sizes)), self.sizes)

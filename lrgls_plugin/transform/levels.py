@@ -29,6 +29,8 @@ def weighted(vcsp: Vcsp, factors: Mapping[int, Exact], met: Container[int]) -> V
             wide.append(c)
         elif isinstance(c, Condition | Function) and c.weight and factor:
             wide.append(replace(c, weight=None if level in met else c.weight * factor))
+        elif isinstance(c, Function) and c.seen and id(c.function) in c.seen.excluding:
+            wide.append(replace(c, weight=0))  # it forbids the values on which it is undefined
     tables = [
         replace(block, costs=block.costs.affine(factors.get(block.priority, 0)), priority=0)
         for block in vcsp.tables

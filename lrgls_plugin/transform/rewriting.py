@@ -4,9 +4,9 @@ import contextlib
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Container, Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,15 +18,14 @@ from lrgls_plugin.expressions.reading import Reading
 from lrgls_plugin.expressions.routes import (
     GRAPH,
     MACHINE,
-    Distrusted,
     Family,
     Route,
     Router,
-    agree,
+    answers_right,
     code_of,
-    compiled_price,
 )
 from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.model.blocks import Label
 from lrgls_plugin.model.draft import STACKABLE, Draft, draft_over
 from lrgls_plugin.model.functions import Function, tables_of
 from lrgls_plugin.model.vcsp import Vcsp
@@ -34,16 +33,26 @@ from lrgls_plugin.model.wide import clauses_as_sums
 from lrgls_plugin.result import PythonCall
 from lrgls_plugin.transform import tabulation
 
-_CALLS = 1_500_000  # to Python functions before the search starts, over the whole model
+_CALLS = 1_500_000  # quick ones, to Python functions before the search starts, over the whole model
 # Families of one piece of code, past which one compilation beats reading each: of functions
 # with few combinations, and of those with many.
 _MANY_FAMILIES = 150, 4000
 _MANY_TABLES = 50
+_CHALLENGED, _CHALLENGE_NODES = 40, 40_000  # readings at a time, and nodes evaluated for them all
 _QUICK_GRAPH = 12  # nodes per change, under which machine code is not worth trying
 
 
 class _TooSlow(BaseException):
     """Reading and tabulating have had their half of the time limit."""
+
+
+class Misreading(NamedTuple):
+    route: str
+    constraint: Function
+    was_trusted: bool
+
+    def __str__(self) -> str:
+        return f"the {self.route} of {self.constraint.name} disagrees with its function"
 
 
 @dataclass
@@ -53,6 +62,7 @@ class Rewritten:
     vcsp: Vcsp
     routes: dict[Any, Route] = field(default_factory=dict)  # for the functions left in it
     proving: list[tuple[Function, Reading]] = field(default_factory=list)  # exact readings
+    unchallenged: set[Reading] = field(default_factory=set)
 
     def python_calls(self) -> list[PythonCall]:
         calls = []
@@ -65,35 +75,47 @@ class Rewritten:
                 calls.append(PythonCall(constraint.name, error.reason, file, line))
         return calls
 
-    def misread(self, x: np.ndarray, thoroughly: bool) -> list[tuple[str, Function]]:
-        """The routes that disagree with their functions here: all, or those that prove."""
-        readings = list(self.proving)
-        if thoroughly:
-            readings += [(c, route.reading) for c, route in self.routes.items() if route.reading]
-        wrong = []
-        for constraint, reading in readings:
-            row = x[list(constraint.scope)]
-            if not agree(
-                reading.prices(row[None], constraint.weight)[0], constraint.cost(row.tolist())
-            ):
-                wrong.append((GRAPH, constraint))
+    def misread(self, x: np.ndarray, proceed: Callable[[], None]) -> list[Misreading]:
+        """The readings and the machine code that disagree with their functions at x."""
+        readings = dict(self.proving)
+        readings |= {c: route.reading for c, route in self.routes.items() if route.reading}
+        wrong = [
+            Misreading(GRAPH, c, reading.is_exact)
+            for c, reading in readings.items()
+            if not reading.agrees(c, x[None, list(c.scope)], proceed)
+        ]
         values, heap = x.astype(np.int64), new_heap()
-        for constraint, route in self.routes.items() if thoroughly else ():
+        for c, route in self.routes.items():
             if route.compiled:
+                proceed()
                 answer = route.compiled.program(values, route.compiled.member, heap)
-                expected = constraint.cost(x[list(constraint.scope)].tolist())
-                if answer == answer and not agree(compiled_price(constraint, answer), expected):
-                    wrong.append((MACHINE, constraint))
+                if not answers_right(c, answer, x[list(c.scope)]):
+                    wrong.append(Misreading(MACHINE, c, False))
+        return wrong
+
+    def challenge(
+        self, proceed: Callable[[], None], labels: Container[Label] | None = None
+    ) -> list[Misreading]:
+        """Try the exact readings where a mistake would show, each once. Returns those that fail."""
+        due = {
+            reading: c
+            for c, reading in self.proving
+            if reading in self.unchallenged and (labels is None or c.label in labels)
+        }
+        chosen = list(due.items())[:: len(due) // _CHALLENGED + 1]
+        wrong = [
+            Misreading(GRAPH, c, True)
+            for reading, c in chosen
+            if not reading.survives(c, _CHALLENGE_NODES // len(chosen), proceed)
+        ]
+        self.unchallenged -= due.keys() if labels is None else dict(chosen).keys()
         return wrong
 
 
-def rewrite_functions(
-    vcsp: Vcsp, clock: Clock, distrusted: Distrusted | None, search: bool = True
-) -> Rewritten:
-    """With `distrusted` None, functions are only ever called, and nothing rests on their code.
-
-    Without `search`, no machine code is made.
-    """
+def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritten:
+    """Without `search`, no machine code is made, and any reading can be challenged later."""
+    assert vcsp.seen
+    unread_because = vcsp.seen.unread_because
     if not vcsp.wide and not vcsp.clauses:
         return Rewritten(vcsp)
     draft = draft_over(vcsp)
@@ -113,7 +135,7 @@ def rewrite_functions(
             raise _TooSlow
 
     result = Rewritten(vcsp)
-    router = Router(len(vcsp.sizes), distrusted or (), proceed)
+    router = Router(len(vcsp.sizes), vcsp.seen.distrusted, proceed)
     families = list(alike.values())
     routes = {family[0]: Route() for family in families}
     copies = Counter(code_of(family[0]) for family in families)
@@ -123,10 +145,10 @@ def rewrite_functions(
             f
             for f in families
             if not (
-                distrusted is not None
+                not unread_because
                 and wanted(f[0])
                 and copies[code_of(f[0])] <= _MANY_FAMILIES[_is_large(f[0])]
-                and _read(f, router, routes[f[0]], draft, result)
+                and _read(f, router, routes[f[0]], draft, result, keeps_tests=not search)
             )
         ]
 
@@ -150,9 +172,9 @@ def rewrite_functions(
         or route.reading.effort > _QUICK_GRAPH
         or (len(c.scope) <= 3 and not c.graded)
     }
-    if distrusted is None:
+    if unread_because:
         for route in slow.values():
-            route.obstacle = Unreadable("a proof was contradicted, so no reading is trusted")
+            route.obstacle = Unreadable(unread_because)
     elif slow and search:
         with contextlib.suppress(_TooSlow):
             router.compile(slow)
@@ -172,7 +194,9 @@ def _add_constant(draft: Draft, cost: object, variable: int, name: str) -> None:
     draft.add_table([variable], parse_costs(entries, name), name)
 
 
-def _read(family: Family, router: Router, route: Route, draft: Draft, result: Rewritten) -> bool:
+def _read(
+    family: Family, router: Router, route: Route, draft: Draft, result: Rewritten, keeps_tests: bool
+) -> bool:
     """Adds what is exact to the draft. True if that is all there is to the functions."""
     try:
         reading = router.read(family[0])
@@ -191,8 +215,12 @@ def _read(family: Family, router: Router, route: Route, draft: Draft, result: Re
             _add_constant(
                 draft, reading.constant, min(c.scope, key=lambda v: len(draft.domains[v])), c.name
             )
-        if reading.proves or reading.is_exact:
+        if reading.is_exact:
             result.proving.append((c, reading))
+    if reading.is_exact and (keeps_tests or router.is_early(family[0])):
+        result.unchallenged.add(reading)
+    else:
+        reading.tests = []  # they would keep the whole graph alive
     route.reading = reading
     return not reading.roots
 
@@ -204,7 +232,7 @@ def _tabulate_cheap(
     by_cost: defaultdict[float, list[Family]] = defaultdict(list)
     for family in families:
         if tabulation.fits(vcsp, family[0], tabulation.LARGE):
-            by_cost[family[0].entries / len(family)].append(family)
+            by_cost[tabulation.calls_for(family[0]) / len(family)].append(family)
     spent, done = 0.0, set()
     with contextlib.suppress(_TooSlow):
         for calls_per_use, equals in sorted(by_cost.items()):

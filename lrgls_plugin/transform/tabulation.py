@@ -8,6 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from lrgls_plugin.costs import Costs
+from lrgls_plugin.expressions.routes import code_of
+from lrgls_plugin.gauge import work_of
 from lrgls_plugin.limits import MAX_TABLE
 from lrgls_plugin.model.draft import Draft, draft_over
 from lrgls_plugin.model.functions import Function
@@ -18,6 +20,7 @@ from lrgls_plugin.work import MICROSECOND
 SMALL = 20_000  # entries of a table that is always worth having
 LARGE = 1_100_000  # entries of a binary table that is worth having in a long search
 WIDE = 4096  # entries past which a sum of three variables or more is better left a sum
+_FEW_CALLS, _QUICK_CALL = 100, 2 * MICROSECOND
 _TINY_BITS = 17  # a model with so few assignments is solved outright as tables
 _FEW_PAIRS = 100  # in all-different constraints
 _PER_PAIR = 40 * MICROSECOND  # to tabulate and simplify one, and to start a search
@@ -41,8 +44,19 @@ def work_to_tabulate(vcsp: Vcsp) -> int | None:
             entries += math.prod(vcsp.shape(constraint.scope))
         elif (key := constraint.identity()) not in counted:
             counted.add(key)
-            calls += constraint.entries
+            calls += calls_for(constraint)
     return 0 if quick and pairs <= _FEW_PAIRS else 120 * calls + 15 * entries + _PER_PAIR * pairs
+
+
+def calls_for(function: Function) -> int:
+    """The calls that its table takes. A slow one counts as many quick ones."""
+    entries, seen = function.entries, function.seen
+    if entries <= _FEW_CALLS or not seen:
+        return entries
+    if (code := code_of(function)) not in seen.call_work:
+        middle = [domain[len(domain) // 2] for domain in function.domains]
+        seen.call_work[code] = work_of(lambda: function.function(*middle))
+    return entries * max(seen.call_work[code] // _QUICK_CALL, 1)
 
 
 def fits(vcsp: Vcsp, constraint: Wide, binary_limit: int) -> bool:

@@ -37,8 +37,8 @@ def test_the_graph_agrees_with_python(with_source, least, count=500):
             reading = Reader(lambda: None).read(constraint)
         except Unreadable:
             continue
-        prices = reading.prices(np.array(rows), constraint.weight)
-        if with_source or reading.proves:  # without source, a lazy generator may be misread
+        prices = reading.prices(np.array(rows), constraint)
+        if with_source or reading.is_exact:  # without source, a lazy generator may be misread
             assert prices == expected, text
         read += prices == expected
     assert read > least * count

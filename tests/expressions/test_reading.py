@@ -29,7 +29,9 @@ def read(function, graded=False, values=3, count=4):
 
 def assert_same_meaning(constraint, reading):
     rows = list(itertools.product(*(range(len(domain)) for domain in constraint.domains)))
-    assert reading.prices(np.array(rows), None) == [true_price(constraint, row) for row in rows]
+    assert reading.prices(np.array(rows), constraint) == [
+        true_price(constraint, row) for row in rows
+    ]
 
 
 @pytest.mark.parametrize(

@@ -193,7 +193,8 @@ class Annealer:
             reporter.propose(self._walk.best)
         broken, cost = self.best_price
         settled = controller.cost is None or cost <= controller.bound
-        if self._unverified is None or broken or not (settled or self._since_verifying > _VERIFY):
+        is_due = self._since_verifying > max(_VERIFY, controller.check_interval)
+        if self._unverified is None or broken or not (settled or is_due):
             return
         reporter.flush()
         if controller.cost is None or controller.cost > cost + 1e-7 * (1 + abs(cost)):

@@ -19,7 +19,7 @@ USER, USER_OP, RANK = range(3)  # columns of Graph.users
 OTHER, ROWS, STRIDE, TARGET = range(4)  # columns of Graph.pairs
 COUNTER, KEYS = range(2)  # columns of Graph.key_edges
 LOWER, UPPER, SCALE, WEIGHT = range(4)  # columns of Graph.limits
-ADDRESS, MEMBER, CALL_WORK = range(3)  # columns of Graph.code
+ADDRESS, MEMBER = range(2)  # columns of Graph.code
 # Roles of a constraint. In the last two, a negative value says that the function raised.
 HARD, SOFT, SOFT_CALL, COST_CALL = range(4)
 # Entries of State.totals. The last three are changes since the move began.
@@ -59,7 +59,7 @@ class Graph(NamedTuple):
     limits: np.ndarray  # (constraints, 4)
     first_member: np.ndarray  # (constraints + 1,)
     members: np.ndarray  # variables, by constraint
-    code: np.ndarray  # (calls, 3); the address is 0 where Python must be asked
+    code: np.ndarray  # (calls, 2); the address is 0 where Python must be asked
     constant: float
     entries: int  # of State.value
 

@@ -34,7 +34,7 @@ class Assembly:
         self.nodes = [[VARIABLE, 0, 0, -1] for _ in self.sizes]
         self.reals = [[0.0, 0.0] for _ in self.sizes]
         self.constraints: list[tuple[int, int, tuple[float, ...], Sequence[int]]] = []
-        self.code: list[tuple[int, int, int]] = []
+        self.code: list[tuple[int, int]] = []
         self._constant = 0.0
         self._args: list[Sequence[int]] = [()] * len(self.sizes)
         self._users: list[tuple[int, int, int, int, float]] = []
@@ -94,10 +94,10 @@ class Assembly:
         self._key_edges += [(v, number, self.as_array(own)) for v, own in keyed]
         return number
 
-    def call(self, scope: Sequence[int], address: int, member: int, work: int) -> int:
+    def call(self, scope: Sequence[int], address: int, member: int) -> int:
         number = self.node(CALL)
         self.nodes[number][1] = len(self.code)
-        self.code.append((address, member, work))
+        self.code.append((address, member))
         self._calls += [(v, number) for v in scope]
         return number
 
@@ -212,7 +212,7 @@ class Assembly:
             limits=np.array(limits, float).reshape(-1, 4),
             first_member=first_member.astype(np.uint32),
             members=members.astype(np.uint32),
-            code=np.array(self.code, np.int64).reshape(-1, 3),
+            code=np.array(self.code, np.int64).reshape(-1, 2),
             constant=float(self._constant),
             entries=count + self._counts,
         )

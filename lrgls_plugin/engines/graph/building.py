@@ -193,11 +193,11 @@ class _Builder:
             placement.add_cost(reading.cost)
 
     def _add_call(self, constraint: Wide, route: Route | None) -> None:
-        address, member, work, grain = 0, 0, 0.0, 1.0
+        address, member, grain = 0, 0, 1.0
         if route and route.compiled:
-            program, member, work, grain = route.compiled
+            program, member, _, grain = route.compiled
             address = program.address
-        node = self._assembly.call(constraint.scope, address, member, int(work))
+        node = self._assembly.call(constraint.scope, address, member)
         weight = getattr(constraint, "weight", None)
         self._assembly.add_constant(TO_COST, float(constraint.floor()))
         role = HARD if constraint.is_hard else COST_CALL if weight is None else SOFT_CALL

@@ -6,6 +6,8 @@ from typing import Any
 
 from lrgls_plugin.engines.graph.arrays import HALT, WORK, State
 from lrgls_plugin.expressions.breaches import distance_function
+from lrgls_plugin.expressions.compiled.heap import ROUNDS
+from lrgls_plugin.expressions.guards import Rehearsal
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.kernels.calls import CALLBACK, address_of
 from lrgls_plugin.model.functions import Function
@@ -22,14 +24,16 @@ class Callbacks:
         self._called, self._proceed = called, proceed
         self._callback = CALLBACK(self._answer)
         self.address = address_of(self._callback)
-        self._distances: dict[int, Callable[..., float]] = {}
-        self._purity = Purity()
+        self._distances: dict[int, tuple[Callable[..., float], bool]] = {}
+        self._rehearsal = Rehearsal(Purity())
         self._failure: BaseException | None = None
 
     def watch(self, state: State) -> None:
         self._value_of, self._counters = state.x.data.__getitem__, state.counters.data
+        self._heap = state.heap.data
 
     def finish(self) -> None:
+        self._heap[ROUNDS] = 0
         if self._failure:
             raise self._failure
 
@@ -37,6 +41,7 @@ class Callbacks:
         try:
             if self._failure is None:
                 self._proceed()
+                self._heap[ROUNDS] = 0
                 constraint = self._called[call]
                 self._counters[WORK] += _CALL_WORK + _ARGUMENT_WORK * len(constraint.scope)
                 return self._evaluate(call, constraint, list(map(self._value_of, constraint.scope)))
@@ -52,14 +57,15 @@ class Callbacks:
         if not is_function:
             return float(not constraint.holds(values))
         function, positions = constraint.unwrapped()
-        is_pure = self._purity.is_pure(function)
         if call not in self._distances:
-            self._distances[call] = distance_function(function, thorough=is_pure)
+            is_safe = self._rehearsal.is_safe(function, constraint.domains)
+            self._distances[call] = distance_function(function, thorough=is_safe), is_safe
+        distance, is_thorough = self._distances[call]
         arguments = list(map(operator.getitem, constraint.domains, values))
         try:
-            return float(self._distances[call](*map(arguments.__getitem__, positions)))
+            return float(distance(*map(arguments.__getitem__, positions)))
         except Exception as error:
-            if not is_pure:
+            if not is_thorough:
                 constraint.excuse(error, values)
                 return _RAISED
         # Going on after a breach may raise where the function itself does not.

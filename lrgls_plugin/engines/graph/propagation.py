@@ -7,7 +7,6 @@ from lrgls_plugin.engines.graph.arrays import (
     ADDRESS,
     BROKEN,
     CALL,
-    CALL_WORK,
     CHANGES,
     CONSTANT,
     CONSTRAINT,
@@ -60,7 +59,7 @@ from lrgls_plugin.engines.graph.arrays import (
     Graph,
     State,
 )
-from lrgls_plugin.kernels.calls import call_address
+from lrgls_plugin.kernels.calls import call_address, call_compiled
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 from lrgls_plugin.kernels.vectors import lowest_bit
 
@@ -280,10 +279,10 @@ def _seldom(op: int, a: float, b: float) -> float:
 def _called(graph: Graph, state: State, node: int) -> float:
     call = unsigned(graph.nodes[unsigned(node), DATA])
     if graph.code[call, ADDRESS]:
-        state.counters[WORK] += graph.code[call, CALL_WORK]
-        answer = call_address(
+        answer, work = call_compiled(
             graph.code[call, ADDRESS], state.x, graph.code[call, MEMBER], state.heap
         )
+        state.counters[WORK] += work
         if answer == answer:
             return answer
     c, question = graph.nodes[unsigned(node), CONSTRAINT], (node + 1) * _MIXER

@@ -32,7 +32,7 @@ class System(NamedTuple):
     limits: np.ndarray  # (constraints, 4)
     key_count: np.ndarray  # per constraint: how many keys it has
     target: np.ndarray  # per constraint: the slot that a product is compared with
-    code: np.ndarray  # (constraints, 3): its machine code's address, its member, a call's work
+    code: np.ndarray  # (constraints, 2): its machine code's address, and its member
     supported: np.ndarray  # per constraint: whether its distance is that to a known solution
     numbers: np.ndarray  # table entries, terms, and factors
     keys: np.ndarray

@@ -5,6 +5,7 @@ Variables are chosen by domain size over weighted degree (Boussemart et al.).
 
 import math
 from collections.abc import Generator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,10 +53,10 @@ class Tree(NamedTuple):
 
 
 def backtracking_search(search: WideSearch) -> Steps:
-    exact = search.exact()
-    if len(exact.compiled) < len(search.compiled) and not (yield from _exhaust(search)):
+    """Machine code finds the answers; only a tree that calls the functions themselves proves."""
+    if search.compiled and not (yield from _exhaust(search)):
         return
-    if (yield from _exhaust(exact)):
+    if (yield from _exhaust(replace(search, compiled={}))):
         search.reporter.prove_nothing_better()
 
 

@@ -50,7 +50,7 @@ def build_system(
 class _Builder:
     def __init__(self, compiled: Mapping[Wide, Compiled]) -> None:
         self._compiled = compiled
-        self._code: dict[int, tuple[int, int, int]] = {}
+        self._code: dict[int, tuple[int, int]] = {}
         self._constraints: list[tuple[int, ...]] = []
         self._weights: list[float] = []
         self._limits: list[Sequence[float]] = []
@@ -91,11 +91,7 @@ class _Builder:
         if isinstance(c, Function) and c.estimate and weight:
             self._add_estimate(c, c.estimate)
         elif compiled and isinstance(c, Function) and (weight or c.graded):
-            self._code[len(self._constraints)] = (
-                compiled.program.address,
-                compiled.member,
-                int(compiled.work),
-            )
+            self._code[len(self._constraints)] = compiled.program.address, compiled.member
             self.add(
                 COMPILED, c.scope, [0] * len(c.scope), weight, limits=(0, 0, 0, compiled.grain)
             )
@@ -150,8 +146,8 @@ class _Builder:
     def finish(self, vcsp: Vcsp) -> System:
         columns = np.array(self._constraints, np.int64).reshape(-1, 6)
         kind, arity, base, count, target, supported = np.ascontiguousarray(columns.T)
-        code = np.zeros((len(kind), 3), np.int64)
-        code[list(self._code)] = np.reshape(list(self._code.values()), (-1, 3))
+        code = np.zeros((len(kind), 2), np.int64)
+        code[list(self._code)] = np.reshape(list(self._code.values()), (-1, 2))
         variables = np.array(self._variables, np.int64)
         owners = np.repeat(np.arange(len(kind)), arity)
         called = int(arity[kind == CALL].sum())

@@ -11,12 +11,12 @@ import numpy as np
 from lrgls_plugin.engines.wide.arrays import FORBIDDEN, State, System
 from lrgls_plugin.engines.wide.measures import ASK_COST, ASK_SUPPORT
 from lrgls_plugin.engines.wide.supports import Supports
-from lrgls_plugin.model.functions import Function
+from lrgls_plugin.expressions.compiled.heap import ROUNDS
+from lrgls_plugin.model.functions import Function, in_chunks
 from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.runtime.context import Context
 
 _ASK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
-_ROW_PIECE = 256  # values between looks at the clock
 
 
 class Bridge:
@@ -35,7 +35,7 @@ class Bridge:
         self._proceed, self._wide, self._state = context.controller.clock.proceed, wide, state
         self._charges, self._first_value = charges, system.first_value.tolist()
         self._value_of = state.x.data.__getitem__
-        self._side_work = state.side_work.data
+        self._side_work, self._heap = state.side_work.data, state.heap.data
         self._floors = [c.floor() for c in wide]
         self._first_slot = system.first_slot.tolist()
         self._supports = Supports(context, wide, self._cost)
@@ -45,7 +45,7 @@ class Bridge:
         """After each kernel call. Returns the work that it did not count itself."""
         if self._failure:
             raise self._failure
-        work, self._side_work[0] = self._side_work[0], 0
+        work, self._side_work[0], self._heap[ROUNDS] = self._side_work[0], 0, 0
         return work
 
     def _answer(self, c: int, request: int) -> float:
@@ -65,6 +65,7 @@ class Bridge:
 
     def _cost(self, c: int, values: Sequence[int]) -> float:
         self._proceed()
+        self._heap[ROUNDS] = 0
         self._side_work[0] += 1500 + 100 * len(values)
         cost = self._wide[c].cost(values)
         return FORBIDDEN if cost is None else float(cost - self._floors[c])
@@ -99,10 +100,7 @@ class Bridge:
         ]
         arguments[position] = itertools.compress(constraint.domains[position], wanted.data)
         failures = map(operator.not_, map(constraint.function, *arguments))
-        failed = b""
-        for _ in range(0, len(wanted), _ROW_PIECE):
-            self._proceed()
-            failed += bytes(itertools.islice(failures, _ROW_PIECE))
+        failed = bytes(in_chunks(failures, self._proceed))
         self._side_work[0] += 8000 + len(failed) * (80 + 40 * len(values))
         broken = FORBIDDEN if constraint.weight is None else float(constraint.weight)
         return np.frombuffer(failed, bool) * broken

@@ -29,7 +29,7 @@ from lrgls_plugin.engines.wide.arrays import (
     State,
     System,
 )
-from lrgls_plugin.kernels.calls import call_address
+from lrgls_plugin.kernels.calls import call_compiled
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 
 # Requests to Python other than a row, which is asked for by its slot.
@@ -138,8 +138,8 @@ def _product_measure(system: System, state: State, ask: Any, c: int) -> float:
 
 @inline
 def _compiled_measure(system: System, state: State, ask: Any, c: int) -> float:
-    state.side_work[0] += system.code[c, 2]
-    answer = call_address(system.code[c, 0], state.x, system.code[c, 1], state.heap)
+    answer, work = call_compiled(system.code[c, 0], state.x, system.code[c, 1], state.heap)
+    state.side_work[0] += work
     if answer != answer:
         return _called(system, c, ask(c, ASK_COST), 1.0)
     if answer <= 0 or system.weight[c] == 0:

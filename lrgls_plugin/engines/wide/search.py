@@ -1,7 +1,7 @@
 """What the techniques on wide constraints share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from lrgls_plugin.engines.wide.arrays import System
 from lrgls_plugin.engines.wide.building import build_system
@@ -26,7 +26,3 @@ class WideSearch:
             f"system with {len(self.compiled)} compiled",
             lambda: build_system(self.vcsp, self.compiled, context.proceed),
         )
-
-    def exact(self) -> "WideSearch":
-        """With Python in the place of all machine code that proofs may not rest on."""
-        return replace(self, compiled={c: k for c, k in self.compiled.items() if k.program.exact})

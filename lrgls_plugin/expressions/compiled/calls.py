@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from types import FunctionType
 from typing import Any
 
-from lrgls_plugin.expressions import breaches
+from lrgls_plugin.expressions import breaches, guards
 from lrgls_plugin.expressions.calling import OPERATORS, bind, name_of_callable, unwrap
 from lrgls_plugin.expressions.compiled import prelude
 from lrgls_plugin.expressions.compiled.compiler import (
@@ -18,16 +18,19 @@ from lrgls_plugin.expressions.compiled.compiler import (
     Generator,
     Rest,
     Routine,
+    Scope,
 )
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Test
 from lrgls_plugin.expressions.compiled.operators import ON_NUMBERS
-from lrgls_plugin.expressions.compiled.types import INT, Lists, Maybe, Value
+from lrgls_plugin.expressions.compiled.types import FLOAT, INT, Lists, Maybe, Value
 from lrgls_plugin.expressions.compiled.values import LENGTH
+from lrgls_plugin.expressions.purity import is_library
 from lrgls_plugin.expressions.source import definition_of
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _BINARY = [f for kind, f in OPERATORS.items() if not issubclass(kind, ast.unaryop)]
 _MAX_TABULATED_CALL = 100_000
+_ROUNDS_PAST_A_BREACH = 200_000
 
 
 class Calls(Compiler):
@@ -74,15 +77,10 @@ class Calls(Compiler):
             for thing in self.things(argument)[:1]
             if callable(thing)
         ]
-        # A function of the user's may return a fresh container, which a table would share.
-        readable = type(unwrap(things[0])[0]) is FunctionType and not self.purity.is_library(
-            things[0]
-        )
-        return (
-            not readable
-            and size <= _MAX_TABULATED_CALL
-            and all(map(self.purity.is_pure, [*things, *passed]))
-        )
+        # The user's own code is compiled, so that it never runs where its guards keep it from.
+        called = [*things, *passed]
+        is_pure = all(map(self.purity.is_pure, called)) and not any(map(guards.is_users, called))
+        return is_pure and size <= _MAX_TABULATED_CALL
 
     def closure(self, function: Value) -> Closure:
         """Of live functions that all run the same code."""
@@ -151,9 +149,8 @@ class Calls(Compiler):
             function = prelude.LIST_METHODS[name]
         elif kind in (set, frozenset, dict) and name == "copy":
             function = dict if kind is dict else set
-        elif things and isinstance(getter := getattr(kind, name, None), property):
-            if not self.purity.is_library(getter.fget):
-                return self.use(getter.fget, owner)
+        elif things and kind and (getter := guards.getter_of(kind, name)):
+            return self.use(getter, owner)
         if type(function) is FunctionType or function in (dict, set):
             return Routine(
                 lambda given, keywords: self.call(
@@ -220,16 +217,32 @@ class Calls(Compiler):
         self.store(row.words[0], LENGTH, self.integer(length))
         return self.types.known(None)
 
+    def _passed(self, distance: Value) -> Value:
+        """Note a breach. Its guard no longer protects the code, whose loops are now cut short."""
+        word = self.convert(self.number(distance) or distance, FLOAT).words[0]
+        with self.region() as done:
+            self.jump_if(self.compare("eq", word, 0), done)
+            so_far = self.get("breached")
+            total = self.emit(f"fadd double {self.as_double(so_far)}, {self.as_double(word)}")
+            self.set("breached", self.as_word(total))
+            self.jump_if(self.compare("ne", so_far, 0), done)
+            self.set("last round", self.plain("add", self.get("rounds"), _ROUNDS_PAST_A_BREACH))
+        return distance
+
     def distance_function(self, function: Any, thorough: Value) -> Any:
         """As `breaches.distance_function` does for live functions."""
         things = self.things(function)
         try:
-            if things and not self.purity.is_library(things[0]):
+            if things and not is_library(things[0]):
                 function = self.closure(function)
             if isinstance(function, Closure):
-                return function._replace(
-                    definition=breaches.rewritten(function.definition, self.constant(thorough)[0])
-                )
+                scope, shadowed = function.parent, set[str]()
+                while isinstance(scope, Scope):
+                    shadowed |= scope.local_names
+                    scope = scope.parent
+                shadowed.update(*map(breaches.shadowed_in, self.things(scope)))
+                how = self.constant(thorough)[0], breaches.BUILT_INS & shadowed
+                return function._replace(definition=breaches.rewritten(function.definition, *how))
         except Unreadable:
             pass
         return Routine(
@@ -264,5 +277,6 @@ _PRIMITIVES: dict[Any, Callable[..., Any]] = {
     prelude.slot_of: Calls._slot_of,
     prelude.like_item: lambda calls, row, value: calls.fitted(row, value, fresh=True),
     prelude.truncate: Calls._truncate,
+    breaches.passed: Calls._passed,
     breaches.distance_function: Calls.distance_function,
 }

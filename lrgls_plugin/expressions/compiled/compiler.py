@@ -135,7 +135,7 @@ class Compiler(Operators):
         if isinstance(values, Generator):
             if values.used or values.loop_depth < self.loop_depth:
                 raise Unreadable("it takes from one iterator in several places")
-            values.used, self.exact = True, False
+            values.used = True
             values.run(consumer)
         elif (row := self.as_list(values)) is not None:
             self.count(lambda: self.length(row), lambda at: consumer(self.at(row, at)))

@@ -10,7 +10,6 @@ from lrgls_plugin.expressions.compiled.types import NOTHING, Type, Types, Value,
 Test = str | bool  # a register of one bit, or a truth that is known
 
 RAISED, UNKNOWN = "raised", "unknown"  # labels, for when Python would raise or must be asked
-_MAX_ROUNDS = 50_000_000  # of all loops in one call
 _MAX_LINES = 40_000
 _CHECKED = {"add": "sadd", "sub": "ssub", "mul": "smul"}
 
@@ -30,7 +29,6 @@ class Emitter:
         self.variables: dict[Hashable, str] = {}
         self.lines: list[str] = []
         self.loop_depth = 0
-        self.exact = True  # until the code does more than compute with integers
         self._names = itertools.count()
 
     def emit(self, instruction: str) -> str:
@@ -89,7 +87,7 @@ class Emitter:
         with self.region() as end:
             rounds = self.emit(f"add i64 {self.get('rounds')}, 1")
             self.set("rounds", rounds)
-            self.jump_if(self.compare("sgt", rounds, _MAX_ROUNDS), UNKNOWN)
+            self.jump_if(self.compare("sgt", rounds, self.get("last round")), UNKNOWN)
             body(end)
             self.jump(head)
         self.loop_depth -= 1
@@ -184,7 +182,6 @@ class Emitter:
             self.store(address, offset, word)
 
     def allocate(self, words: object) -> str:
-        self.exact = False
         top = self.get("top")
         self.set("top", after := self.plain("add", top, words))
         self.jump_if(self.compare("ugt", after, HEAP_WORDS), UNKNOWN)

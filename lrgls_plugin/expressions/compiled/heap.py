@@ -3,6 +3,10 @@
 import numpy as np
 
 HEAP_WORDS = 2**22
+# The count runs on from call to call, until Python clears it. Past this, machine code leaves its
+# answers to Python, which then looks at the clock.
+ROUNDS, MAX_ROUNDS = 0, 30_000_000
+CALL_WORK, ROUND_WORK = 12, 2
 
 
 def new_heap() -> np.ndarray:

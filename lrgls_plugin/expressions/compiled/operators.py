@@ -94,7 +94,6 @@ class Operators(Values):
     # Numbers
 
     def _double(self, number: Value) -> str:
-        self.exact = False
         return self.as_double(self.convert(number, FLOAT).words[0])
 
     def _float(self, double: str, finite: bool = False) -> Value:
@@ -235,7 +234,6 @@ class Operators(Values):
 
     def _identical(self, a: Any, b: Any) -> Test:
         if self.is_tabular(a, b):
-            self.exact &= [None] in (self.constant(a), self.constant(b))
             return self.truth(self.tabulate(operator.is_, a, b))
         for value, other in ((a, b), (b, a)):
             if (known := self.constant(other)) and isinstance(known[0], type):

@@ -5,6 +5,7 @@ import inspect
 import threading
 import weakref
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -14,12 +15,15 @@ from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.calls import Calls
 from lrgls_plugin.expressions.compiled.compiler import Closure, Rest
 from lrgls_plugin.expressions.compiled.emitter import RAISED, UNKNOWN, TooLong
+from lrgls_plugin.expressions.compiled.heap import MAX_ROUNDS, ROUNDS
 from lrgls_plugin.expressions.compiled.types import FLOAT, INT, Types, Value
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.model.functions import Function
+from lrgls_plugin.watchdog import on_own_thread, shielded
 
 _MAX_PASSES = 25
+_QUICK_LINES = 3000  # that LLVM compiles in well under the time by which a limit may be passed
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _LLVM = threading.Lock()  # its context is shared by the whole process
 
@@ -28,7 +32,8 @@ class Program:
     """`double f(int64 *x, int64 member, int64 *heap)`, on the value indices of all variables.
 
     It returns the member's cost or its distance from holding, -1 where the function would raise,
-    and NaN where Python must be asked. It adds the rounds of its loops to heap[0].
+    and NaN where Python must be asked. It adds the rounds of its loops to the heap's count.
+    Its answers only guide: no proof rests on them.
     """
 
     def __init__(
@@ -37,37 +42,35 @@ class Program:
         self._members, self._types = members, Types()
         self._functions, self._positions = zip(*map(Function.unwrapped, members), strict=True)
         code = self._settled_code(purity, proceed)
-        self.exact = code.exact  # whether proofs may rest on its answers
-        engine, context, self.address = _link(_module(code))
-        weakref.finalize(self, _release, engine, context).atexit = False
+        link = partial(_link, self, _module(code))
+        self.address = on_own_thread(link, proceed) if len(code.lines) > _QUICK_LINES else link()
         self._function = _SIGNATURE(self.address)
 
     def __call__(self, x: np.ndarray, member: int, heap: np.ndarray) -> float:
+        heap[ROUNDS] = 0
         return self._function(x.ctypes.data, member, heap.ctypes.data)
 
     def _settled_code(self, purity: Purity, proceed: Callable[[], None]) -> Calls:
         for _ in range(_MAX_PASSES):
             proceed()
-            self._types.widened, code = False, Calls(self._types, purity)
+            self._types.widened, code = False, Calls(self._types, purity, proceed)
             try:
                 with code.region():
                     self._write(code)
-            except Unreadable:
-                if not self._types.widened:
-                    raise
-            except (RecursionError, TypeError, ValueError, LookupError, AttributeError) as error:
-                if not self._types.widened:
-                    raise Unreadable(
-                        f"it does something unusual ({type(error).__name__})"
-                    ) from error
             except TooLong:
                 raise Unreadable("it is too long to compile") from None
+            except RecursionError:
+                raise Unreadable("it nests too deeply") from None
+            except Exception:
+                if not self._types.widened:  # otherwise the pass has worked with stale types
+                    raise
             if not self._types.widened:
                 return code
         raise Unreadable("it builds ever new objects, such as strings, in a loop")
 
     def _write(self, code: Calls) -> None:
         code.set("top", "1")
+        code.set("last round", code.plain("sub", MAX_ROUNDS, code.load("%heap", ROUNDS)))
         function = code.select("%member", self._functions, "functions")
         closure, graded = code.closure(function), self._members[0].graded
         arguments = self._arguments(code, closure)
@@ -85,7 +88,6 @@ class Program:
 
     def _priced(self, code: Calls, answer: str) -> str:
         pricing = np.array([(m.factor, m.offset) for m in self._members], float)
-        code.exact &= bool((pricing % 1 == 0).all() and np.abs(pricing).max() < 2**20)
         factor, offset = (
             code.as_double(code.load(self._types.store(column.view(np.int64)), "%member", True))
             for column in pricing.T.copy()
@@ -157,14 +159,17 @@ def program_key(constraint: Function) -> Any:
 
 
 def _leave(code: Calls, result: str) -> None:
-    code.store("%heap", 0, code.plain("add", code.load("%heap", 0), code.get("rounds")))
+    code.store("%heap", ROUNDS, code.plain("add", code.load("%heap", ROUNDS), code.get("rounds")))
     code.lines += [f"ret double {result}", f"{code.new_label()}:"]
 
 
 def _module(code: Calls) -> str:
     for label, result in ((RAISED, "-1.0"), (UNKNOWN, "0x7FF8000000000000")):
         code.place(label)
-        _leave(code, result)
+        # Past a breach the function itself has returned, so what happens then is no failure of it.
+        breached = code.get("breached")
+        is_past, distance = code.compare("ne", breached, 0), code.as_double(breached)
+        _leave(code, code.emit(f"select i1 {is_past}, double {distance}, double {result}"))
     variables = [
         f"{name} = alloca i64\nstore i64 0, i64* {name}" for name in code.variables.values()
     ]
@@ -174,7 +179,9 @@ def _module(code: Calls) -> str:
     )
 
 
-def _link(text: str) -> tuple[Any, Any, int]:
+@shielded
+def _link(owner: Program, text: str) -> int:
+    """Returns the address of the code, which lives as long as its owner."""
     with _LLVM:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
@@ -194,7 +201,8 @@ def _link(text: str) -> tuple[Any, Any, int]:
         _free(manager)
         engine = llvm.create_mcjit_compiler(module, machine)
         engine.finalize_object()
-        return engine, context, engine.get_function_address("evaluate")
+        weakref.finalize(owner, _release, engine, context).atexit = False
+        return engine.get_function_address("evaluate")
 
 
 def _free(manager: Any) -> None:

@@ -1,6 +1,5 @@
 """Code for Python's values: conversions, tables of constants, lists and lookups."""
 
-import contextlib
 import itertools
 import math
 import operator
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.expressions import guards
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Emitter, Test
 from lrgls_plugin.expressions.compiled.types import (
     BOOL,
@@ -28,21 +28,19 @@ from lrgls_plugin.expressions.compiled.types import (
     settled,
     width,
 )
-from lrgls_plugin.expressions.pools import MAX_POOL, number_kind
+from lrgls_plugin.expressions.pools import MAX_POOL, number_kind, tabulated
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
-from lrgls_plugin.model.undefined import UNDEFINED
 
 LENGTH, ROOM, ITEMS = range(3)  # the words of a list
 _FIRST_ROOM = 16
 _MAX_LOOKUP = 8_000_000  # entries of the table that stands for a dict
-_FAILED: Any = object()
 
 
 class Values(Emitter):
-    def __init__(self, types: Types, purity: Purity) -> None:
+    def __init__(self, types: Types, purity: Purity, proceed: Callable[[], None]) -> None:
         super().__init__(types)
-        self.purity = purity
+        self.purity, self._proceed = purity, proceed
         self._nesting = 0  # of `either`, within one site
         self.site: tuple[Hashable, ...] = ()  # the calls and the node being compiled
 
@@ -152,7 +150,6 @@ class Values(Emitter):
         value = self.present(value)
         if things := self.things(value):
             kind = self.types.remember(("kind", value.type), lambda: self.types.of(things))
-            self.exact &= all(type(thing) in (int, bool) for thing in things[:1])
             return self.convert(value, kind) if kind in NUMBERS else None
         return value if getattr(value, "type", None) in NUMBERS else None
 
@@ -198,7 +195,6 @@ class Values(Emitter):
             return self.types.known(things[0]).type if alike else self.types.of(things)
 
         kind = self.types.remember(("type", key), kind_of)
-        self.exact &= kind is not FLOAT and not isinstance(things[0], np.generic)
         return self._from_table(index, things, kind, key)
 
     def is_tabular(self, *values: Any) -> bool:
@@ -228,19 +224,11 @@ class Values(Emitter):
         for thing in {k: v for c in columns for k, v in zip(map(type, c), c, strict=True)}.values():
             if not self.purity.is_inert(thing):
                 raise Unreadable(f"a {type(thing).__name__} may have side effects")
-        with contextlib.suppress(*UNDEFINED):
-            return list(itertools.starmap(function, itertools.product(*columns))), 0
-        results = []
-        for row in itertools.product(*columns):
-            try:
-                results.append(function(*row))
-            except UNDEFINED:
-                results.append(_FAILED)
-        failed = [result is _FAILED for result in results]
-        fillers = [result for result in results if result is not _FAILED][:1]
-        return [
-            fillers[0] if f else r for r, f in zip(results, failed, strict=True)
-        ] if fillers else [], self.types.store(failed)
+        guards.check_table(function, columns)
+        pool = tabulated(function, lambda: itertools.product(*columns), self._proceed)
+        if pool is None:
+            return [], 0
+        return [*pool.values], 0 if pool.undefined is None else self.types.store(pool.undefined)
 
     def find(self, container: Value, key: Value) -> tuple[str, list[Any]]:
         """A key's place among all entries of captured dicts or sets, or -1; and their values."""

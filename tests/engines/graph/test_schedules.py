@@ -203,7 +203,7 @@ def test_packing_is_not_mistaken_for_a_schedule():
             range(40),
             lambda *at, box=box: sum(s for s, b in zip(sizes, at, strict=True) if b == box) <= 60,
         )
-    rewritten = rewrite_functions(model._draft.finish(), Clock(), ())
+    rewritten = rewrite_functions(model._draft.finish().observed(), Clock())
     steps = recognise(rewritten, np.random.default_rng(0))
     with pytest.raises(StopIteration) as end:
         while True:

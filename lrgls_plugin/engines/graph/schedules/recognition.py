@@ -16,6 +16,7 @@ from lrgls_plugin.engines.graph.schedules.links import (
     time_positions,
 )
 from lrgls_plugin.engines.graph.schedules.loads import Load, LoadProber, loads_in_sums
+from lrgls_plugin.expressions.guards import Rehearsal
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.routes import Route, code_of
 from lrgls_plugin.model.functions import Function
@@ -98,7 +99,8 @@ def _is_orderly(link: Link) -> bool:
 def _find_loads(
     rewritten: Rewritten, long: list[Wide], schedule: Schedule, random: np.random.Generator
 ) -> Generator[int, None, None]:
-    axis, purity, hopeless = schedule.axis, Purity(), set()
+    axis, hopeless = schedule.axis, set()
+    if_read, if_unread = Rehearsal(None), Rehearsal(Purity())
     timed = [c for c in long if isinstance(c, Linear) and all(map(axis.has, c.scope))]
     if 2 * len(timed) > axis.horizon:
         for load, sums in loads_in_sums(timed, axis):
@@ -117,10 +119,12 @@ def _find_loads(
             continue
         route = rewritten.routes[c]
         parts = [(c, node) for node in route.reading.hard] if route.reading else [c]
-        is_harmless = route.reading or route.compiled or purity.is_pure(c.unwrapped()[0])
+        rehearsal = if_read if route.reading or route.compiled else if_unread
         own = _paired(c, axis, modes)
-        if is_harmless and own is not None and not schedule.explained.issuperset(parts):
-            if loads := (yield from LoadProber(c, axis, own, lengths).loads(random)):
+        if own is not None and not schedule.explained.issuperset(parts):
+            if not rehearsal.is_safe(c.unwrapped()[0], c.domains):
+                hopeless.add(code_of(c))
+            elif loads := (yield from LoadProber(c, axis, own, lengths).loads(random)):
                 schedule.loads += loads
                 schedule.explained.add(c)
             elif not schedule.loads:
