@@ -17,6 +17,7 @@ from lrgls_plugin.costs import (
     widest,
 )
 from lrgls_plugin.errors import missing_extra
+from lrgls_plugin.gauge import work_of
 from lrgls_plugin.limits import MAX_VARIABLES
 from lrgls_plugin.model.blocks import Clauses, Label
 from lrgls_plugin.model.draft import Draft, flatten
@@ -87,4 +88,5 @@ __all__ = [
     "unsearched",
     "value_keys",
     "widest",
+    "work_of",
 ]

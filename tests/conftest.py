@@ -1,7 +1,9 @@
+import logging
 import signal
 
 import pytest
 
+from lrgls_plugin import faults
 from lrgls_plugin.cli.main import main
 from lrgls_plugin.kernels import first_run
 from lrgls_plugin.transform import tabulation
@@ -29,3 +31,17 @@ def patient():
 @pytest.fixture
 def untabulated(monkeypatch):
     monkeypatch.setattr(tabulation, "fits", lambda *_: False)
+
+
+@pytest.fixture(autouse=True)
+def logged_faults():
+    """A failure that a safety net has caught fails the test, unless the test takes it from here."""
+    records, handler = [], logging.Handler()
+    handler.emit = records.append
+    faults.log.addHandler(handler)
+    faults.log.setLevel(logging.DEBUG)
+    yield records
+    faults.log.removeHandler(handler)
+    for record in records:
+        if record.exc_info:
+            raise record.exc_info[1]

@@ -11,6 +11,7 @@ from lrgls_plugin.adapter_api import UNSET, Controller
 
 from .backtracking import Backtracker, Solution, call_work, inner_of, judges_partially
 from .built_ins import built_in_name
+from .gauges import Gauges
 from .problems import Domains, Posted
 from .wrappers import Priced
 
@@ -53,7 +54,9 @@ class _Opening:
         if self._least_work() > 2 * budget:
             return
         try:
-            backtracker = Backtracker(self._domains, self._hard, self._preprocessed)
+            gauges = Gauges(self._meter)
+            hard = [(gauges.watch(constraint), scope) for constraint, scope in self._hard]
+            backtracker = Backtracker(self._domains, hard, self._preprocessed)
             solution = next(backtracker.solutions(self._meter), None)
         except (_Spent, Exception):  # the search will tell what an exception means
             return

@@ -56,7 +56,7 @@ class Context:
         return slice_after(self.work)
 
     def allows(self, technique: str) -> bool:
-        return technique not in self._without
+        return technique not in self._without and technique not in self.controller.failed
 
     def reporter(self, source: str) -> Reporter:
         return Reporter(self.controller, source)

@@ -4,12 +4,14 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from lrgls_plugin.faults import is_fault
 from lrgls_plugin.kernels.first_run import Postponed
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _STEP_OVERHEAD = 30 * MICROSECOND
 _REWARD = 5.0  # extra shares for a technique that has just made progress
 _RECENCY, _LEAD = 6, 4
+_BLAMED = "_technique"
 
 
 @dataclass
@@ -71,6 +73,11 @@ class Yields:
         return 1 + (_LEAD - 1) * freshness * self._gains[technique] / self._work[technique] / best
 
 
+def blamed_for(fault: BaseException) -> str | None:
+    """The innermost technique whose step it ended, if any."""
+    return vars(fault).get(_BLAMED)
+
+
 def slice_after(work: int) -> int:
     """Short slices at first, for easy models; longer ones later, to keep Python out of the way."""
     return min(max(work // 24, 200 * MICROSECOND), 8 * MILLISECOND)
@@ -100,6 +107,10 @@ def share_work(
             work = next(technique.steps, None)
         except Postponed:
             work = None
+        except Exception as error:
+            if is_fault(error):
+                vars(error).setdefault(_BLAMED, technique.name)
+            raise
         if work is None:
             active = [other for other in active if other is not technique]
             yield 0  # it may have ended with a proof

@@ -2,15 +2,20 @@
 
 import contextlib
 import itertools
+import warnings
 from collections.abc import Generator
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, TypeVar
 
 import numpy as np
 
-from lrgls_plugin.clock import Clock, Part, Stopped
+from lrgls_plugin.clock import Clock, Part
+from lrgls_plugin.errors import ProofWarning
+from lrgls_plugin.faults import note_fault
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.options import Options
-from lrgls_plugin.result import Conflict
+from lrgls_plugin.result import Conflict, Rule
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.sat.loading import load_hard
 from lrgls_plugin.sat.oracle import CADICAL, Oracle
@@ -18,6 +23,7 @@ from lrgls_plugin.solver.search import Opening, search
 from lrgls_plugin.transform.rewriting import rewrite_functions
 from lrgls_plugin.transform.rules import Rules
 from lrgls_plugin.transform.switches import SwitchedEncoding
+from lrgls_plugin.watchdog import until_stopped
 
 T = TypeVar("T")
 
@@ -29,31 +35,75 @@ _FEW = 16  # rules, which are left out one by one
 def conflict_of(
     vcsp: Vcsp, options: Options, clock: Clock, opening: Opening | None = None
 ) -> Conflict | None:
-    vcsp = vcsp.observed()
-    rules = Rules(vcsp)
-    everything = list(range(len(rules.labels)))
-    core: list[int] | None = None
-    needed: set[int] = set()
-    with contextlib.ExitStack() as resources, contextlib.suppress(Stopped):
-        if opening and _opening_solves(rules.model(everything), options, clock, opening):
-            return None
-        judge = _Judge(rules, options, clock, resources)
-        while (answer := judge.decide(everything)) is None:
-            judge.effort *= _GROWTH
-        if answer is True:
-            vcsp.conclude(feasible=True)
-            return None
-        core = answer
-        while len(needed) < len(core):
-            _shrink(judge, core, needed)
-            judge.effort *= _GROWTH
-    if core is None:
-        vcsp.conclude(feasible=False)
+    vcsp, finding = vcsp.observed(), _Finding()
+    seen, is_first = vcsp.seen, True
+    assert seen
+    while not (finding.is_feasible or finding.is_minimal or clock.stopped()):
+        try:
+            with contextlib.ExitStack() as stack:
+                until_stopped(clock, partial(_find, vcsp, options, clock, opening, finding, stack))
+        except Exception as error:
+            if isinstance(error, _Misread):
+                reason = str(error)
+                warnings.warn(f"{reason}; no reading is used", ProofWarning, stacklevel=1)
+            else:
+                reason = note_fault("the search for a conflict", error)
+            if not is_first:
+                raise TimeoutError(f"no conflict can be proved, since {reason}") from error
+            # All is done again, from nothing but calls of the functions.
+            finding, is_first = _Finding(), False
+            seen.unread_because, seen.is_contradicted = reason, False
+    vcsp.conclude(feasible=finding.is_feasible or finding.core is not None)
+    if finding.is_feasible:
+        return None
+    if finding.core is None:
         raise TimeoutError(
             f"in {clock.limit} s, neither a solution was found nor a proof that there is none"
         )
-    vcsp.conclude(feasible=True)  # a conflict is an answer too
-    return Conflict([rules.described[number] for number in core], len(needed) == len(core))
+    return Conflict([finding.described[number] for number in finding.core], finding.is_minimal)
+
+
+class _Misread(Exception):
+    """Something that a conflict could rest on disagrees with the functions."""
+
+
+@dataclass
+class _Finding:
+    """What is known so far, for when the time runs out."""
+
+    described: list[Rule] = field(default_factory=list)
+    is_feasible: bool = False
+    core: list[int] | None = None
+    needed: set[int] = field(default_factory=set)
+
+    @property
+    def is_minimal(self) -> bool:
+        return self.core is not None and self.needed.issuperset(self.core)
+
+
+def _find(
+    vcsp: Vcsp,
+    options: Options,
+    clock: Clock,
+    opening: Opening | None,
+    finding: _Finding,
+    resources: contextlib.ExitStack,
+) -> None:
+    rules = Rules(vcsp)
+    everything, finding.described = list(range(len(rules.labels))), rules.described
+    if opening and _opening_solves(rules.model(everything), options, clock, opening):
+        finding.is_feasible = True
+        return
+    judge = _Judge(rules, options, clock, resources)
+    while (answer := judge.decide(everything)) is None:
+        judge.effort *= _GROWTH
+    if answer is True:
+        finding.is_feasible = True
+        return
+    finding.core = answer
+    while not finding.is_minimal:
+        _shrink(judge, finding.core, finding.needed)
+        judge.effort *= _GROWTH
 
 
 def _opening_solves(vcsp: Vcsp, options: Options, clock: Clock, opening: Opening) -> bool:
@@ -89,7 +139,8 @@ class _Judge:
         self._rules, self._options, self._clock = rules, options, clock
         self._seeds = itertools.count(options.seed)
         model = rules.model(range(len(rules.labels)))
-        self._encoding = SwitchedEncoding(rewrite_functions(model, clock, (), search=False))
+        self._rewritten = rewrite_functions(model, clock, search=False)
+        self._encoding = SwitchedEncoding(self._rewritten)
         self._oracle: Oracle | None = None
         if formula := self._finish(self._encoding.build()):
             self._variables = formula.variables
@@ -106,7 +157,11 @@ class _Judge:
             off = [-switch for switch in switches.values() if switch not in on]
             answer = self._finish(self._oracle.solve([*off, *on], self.effort * _FIRST_CONFLICTS))
             if answer is False:
-                return sorted(on[switch] for switch in self._oracle.core() if switch in on)
+                core = sorted(on[switch] for switch in self._oracle.core() if switch in on)
+                blamed = {labels[number] for number in core}
+                if wrong := self._rewritten.challenge(self._clock.proceed, blamed):
+                    raise _Misread(wrong[0])
+                return core
             if answer:
                 start = self._encoding.lift(self._oracle.model(self._variables))
         part = Part(self._clock, 1)
@@ -117,6 +172,8 @@ class _Judge:
         controller = search(model, options, part, start)
         if part.reason == "interrupt":
             raise KeyboardInterrupt
+        if controller.seen.is_contradicted:
+            raise _Misread("a proof was contradicted")
         if controller.infeasible:
             return numbers
         return None if controller.cost is None else True

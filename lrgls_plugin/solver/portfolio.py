@@ -17,17 +17,18 @@ from lrgls_plugin.engines.wide import techniques as wide
 from lrgls_plugin.engines.wide.patterns import regular_assignments
 from lrgls_plugin.engines.wide.search import WideSearch
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
+from lrgls_plugin.runtime.audits import Incumbent
 from lrgls_plugin.runtime.context import Context
-from lrgls_plugin.runtime.controller import check_work
+from lrgls_plugin.runtime.controller import SET_UP, check_work
 from lrgls_plugin.runtime.reporter import Reporter
 from lrgls_plugin.runtime.schedule import Technique, total_share
 from lrgls_plugin.sat import techniques as sat
 from lrgls_plugin.sat.search import FormulaSearch
-from lrgls_plugin.solver.functions import audit, rewrite
+from lrgls_plugin.solver.functions import doubt, rewrite
 from lrgls_plugin.transform.binary import to_binary
 from lrgls_plugin.transform.encoding import Encoding
 from lrgls_plugin.transform.factors import Factors, Scale, factors_of
-from lrgls_plugin.transform.formula import formula_of, is_clausal
+from lrgls_plugin.transform.formula import Formula, formula_of, is_clausal
 from lrgls_plugin.transform.one_hot import may_be_network, one_hot_form
 from lrgls_plugin.transform.ranges import range_bound
 from lrgls_plugin.transform.rewriting import Rewritten
@@ -50,12 +51,21 @@ def portfolio(context: Context) -> Steps:
     if len(vcsp.sizes) == 0:
         context.reporter("evaluation").prove_nothing_better()
         return iter(())
+    if SET_UP in controller.failed:
+        return _plainly(context)
     if controller.options.method == "auto" and is_clausal(vcsp):
         return _on_formula(context)
     rewritten = context.shared.get("rewritten", lambda: rewrite(controller))
     if controller.options.method == "paper":
         return _as_published(context, rewritten.vcsp)
     return _on_model(context, rewritten)
+
+
+def _plainly(context: Context) -> Steps:
+    """After a fault in setting up: the slow route, which needs no reading and no other form."""
+    vcsp = context.shared.get("rewritten", lambda: rewrite(context.controller)).vcsp
+    search = WideSearch(context, vcsp, context.reporter("backtracking"), {})
+    return context.share_work(wide.techniques(search), lambda: context.controller.version)
 
 
 def _on_model(context: Context, rewritten: Rewritten) -> Steps:
@@ -65,7 +75,7 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
     tabulating = work_to_tabulate(vcsp) if context.allows("tables") else None
     compiled = {c: route.compiled for c, route in rewritten.routes.items() if route.compiled}
     search = WideSearch(context, vcsp, context.reporter("backtracking"), compiled)
-    if tabulating == 0:
+    if tabulating == 0 and not context.controller.failed:
         techniques = _on_tables(search)
     else:
         techniques = _on_wide(search) if vcsp.size <= _MAX_LISTED else []
@@ -73,8 +83,8 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
         if tabulating is not None:
             tables = _tabulated(context, vcsp)
             techniques.append(Technique("tables", tables, _LATE_TABLES, tabulating // 2))
-    doubt = partial(audit, context.controller, rewritten, thoroughly=True)
-    on_graph = GraphSearch(context, rewritten, context.reporter("the graph"), doubt, not techniques)
+    reporter, check = context.reporter("the graph"), partial(doubt, context.controller, rewritten)
+    on_graph = GraphSearch(context, rewritten, reporter, check, not techniques)
     leading = graph.techniques(on_graph)
     if any(technique.name == "graph" for technique in leading):
         techniques = [_until_feasible(context, t) if t.name == "repair" else t for t in techniques]
@@ -125,7 +135,7 @@ def _on_wide(search: WideSearch) -> list[Technique]:
 
 
 def _on_formula(context: Context) -> Steps:
-    formula = context.shared.get("formula", lambda: formula_of(context.vcsp))
+    formula = context.shared.get("formula", lambda: _audited_formula(context))
     search = FormulaSearch(context, formula, context.reporter("the search on clauses"))
     if formula.contradictory:
         search.reporter.prove_infeasible()
@@ -149,6 +159,20 @@ def _on_formula(context: Context) -> Steps:
         search.catch_up()
         if search.solved:
             return
+
+
+def _audited_formula(context: Context) -> Formula:
+    formula = formula_of(context.vcsp)
+
+    def audit(best: Incumbent) -> None:
+        broken, weight = formula.price(formula.complete(best.x))
+        # A soft clause that is never worth breaking has become hard.
+        if not (broken or best.price.broken):
+            if formula.offset + formula.unit * weight != best.price.cost:
+                context.controller.contradict("the formula gives an assignment another price")
+
+    context.controller.audits.add(audit)
+    return formula
 
 
 def _one_hot_tables(search: FormulaSearch) -> Technique:
@@ -210,7 +234,19 @@ def _as_published(context: Context, vcsp: Vcsp) -> Steps:
 
 
 def _factors(context: Context, vcsp: Vcsp) -> tuple[Factors, Scale]:
-    return context.shared.get("factors", lambda: factors_of(as_tables(vcsp, context.proceed)))
+    def audited() -> tuple[Factors, Scale]:
+        factors, scale = factors_of(as_tables(vcsp, context.proceed))
+
+        def audit(best: Incumbent) -> None:
+            least, true = _table_bound(factors, scale)(factors.cost(best.x)), best.price.cost
+            is_true = least is not None and (least == true if scale.exact else least <= true)
+            if not (best.price.broken or is_true):
+                context.controller.contradict("the tables give an assignment another price")
+
+        context.controller.audits.add(audit)
+        return factors, scale
+
+    return context.shared.get("factors", audited)
 
 
 def _table_reporter(context: Context, factors: Factors, scale: Scale) -> Reporter:

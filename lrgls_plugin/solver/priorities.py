@@ -31,16 +31,21 @@ def search_by_level(controller: Controller, start: np.ndarray, search: Search) -
         part = _FIRST_TRY if level == vcsp.levels[-1] else 1 / (len(vcsp.levels) - rank)
         while True:
             clock.proceed()
+            undefined = len(controller.seen.excluding)
             stage = _stage(controller, start, search, factors, part)
-            if rank == 0:
-                controller.prove("the highest level", None if stage.infeasible else stage.bound)
             assert stage.incumbent
             controller.offer(stage.incumbent.x)
             reason = stage.clock.reason
+            if controller.has_low_ceilings:
+                return
+            if len(controller.seen.excluding) > undefined and reason != "interrupt":
+                continue  # the stage may have left out a function that forbids its answer
+            found = _checked_costs(controller, stage, factors)
+            if rank == 0 and (stage.infeasible or stage.is_bounded):
+                controller.prove("the highest level", None if stage.infeasible else stage.bound)
             if controller.cost is None or reason == "interrupt":
                 clock.stop(reason or "finished")
                 return
-            found = vcsp.price(stage.incumbent.x).costs
             has_traded = found[:rank] != _costs(controller)[:rank]
             if not (has_traded or (part == _FIRST_TRY and reason == "time_limit")):
                 break
@@ -51,7 +56,24 @@ def search_by_level(controller: Controller, start: np.ndarray, search: Search) -
         is_proved &= found[: rank + 1] == _costs(controller)[: rank + 1]
     if is_proved:
         controller.prove_lower_levels()
+    clock.proceed()  # a restart must not be overruled
     clock.stop("finished" if reason in (None, "proof") else str(reason))
+
+
+def _checked_costs(
+    controller: Controller, stage: Controller, factors: dict[int, Exact]
+) -> tuple[Exact, ...]:
+    """The true costs of a stage's answer, which must add up to what the stage took it to cost."""
+    own, best, vcsp = stage.incumbent, controller.incumbent, controller.vcsp
+    if not (own and best) or own.price.broken:
+        return _costs(controller)
+    is_best = np.array_equal(best.x, own.x)
+    price = best.price if is_best else vcsp.price(own.x, vcsp.wide_costs(own.x, controller.go_on))
+    pairs = zip(vcsp.levels, price.costs, strict=True)
+    if price.broken or sum(factors.get(level, 0) * cost for level, cost in pairs) != stage.cost:
+        if not controller.seen.is_contradicted:
+            controller.contradict("the sum of the priorities gives an assignment another price")
+    return price.costs
 
 
 def _stage(
@@ -65,8 +87,11 @@ def _stage(
     reached = zip(vcsp.levels[:rank], vcsp.floors, _costs(controller), strict=False)
     met = [level for level, floor, cost in reached if cost == floor]
 
-    def forward(result: Result) -> None:
+    undefined = len(controller.seen.excluding)
+
+    def forward(result: Result) -> bool:
         controller.offer(result._indices)
+        return len(controller.seen.excluding) > undefined
 
     def needs_more() -> bool:
         return controller.cost is None and not controller.has_given_up()

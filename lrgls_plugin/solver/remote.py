@@ -10,13 +10,15 @@ import numpy as np
 
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.costs import Exact
-from lrgls_plugin.errors import ConstraintError, ModelError, ProofWarning
+from lrgls_plugin.errors import CeilingTooLow, ConstraintError, ModelError, ProofWarning
+from lrgls_plugin.faults import callers_code
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.options import Options
 from lrgls_plugin.result import PythonCall
 from lrgls_plugin.runtime.controller import Controller, log
 from lrgls_plugin.solver.functions import rewrite
+from lrgls_plugin.watchdog import shielded
 
 _FIRST_ROUND = 0.5  # seconds; later ones last as long as all before them
 _LONGEST_ROUND = 60.0
@@ -32,15 +34,19 @@ class Outcome(NamedTuple):
     bound: Exact | None  # None if the model is infeasible
     python_calls: list[PythonCall]
     work: int
+    is_contradicted: bool
+    exceeded: Exact | None  # as in `Observations`
 
 
 def search_round(search: Search, vcsp: Vcsp, options: Options, start: np.ndarray) -> Outcome:
     controller = search(vcsp, options, Clock(options.time_limit), start)
     assert controller.incumbent
     bound = None if controller.infeasible else controller.bound
-    return Outcome(controller.incumbent.x, bound, controller.python_calls, controller.work)
+    found = controller.incumbent.x, bound, controller.python_calls, controller.work
+    return Outcome(*found, controller.seen.is_contradicted, controller.seen.exceeded)
 
 
+@shielded
 def search_in_rounds(
     controller: Controller, executor: Executor, start: np.ndarray, search: Search
 ) -> bool:
@@ -69,7 +75,8 @@ def search_in_rounds(
         limit = max(length, 0.05) if is_timed else None
         remote = replace(plain, time_limit=limit, seed=next(seeds))
         best = controller.incumbent
-        return executor.submit(search_round, search, vcsp, remote, best.x if best else start)
+        with callers_code():
+            return executor.submit(search_round, search, vcsp, remote, best.x if best else start)
 
     try:
         while failures < _MAX_FAILURES:
@@ -87,7 +94,8 @@ def search_in_rounds(
             done, running = wait(running, 0.05, FIRST_COMPLETED)
             for future in done:
                 try:
-                    improved = _accept(controller, future.result())
+                    with callers_code():  # such as a function that cannot be pickled
+                        outcome = future.result()
                 except (ConstraintError, ModelError, ProofWarning):
                     raise
                 except Exception as error:
@@ -96,7 +104,7 @@ def search_in_rounds(
                     log.warning("lrgls: a round was lost: %r", error)
                     failures += 1
                 else:
-                    reports, failures = reports + 1, 0
+                    improved, reports, failures = _accept(controller, outcome), reports + 1, 0
                     fruitless = 0 if improved or is_timed else fruitless + 1
         clock.stop("executor")
     except BrokenExecutor:
@@ -112,7 +120,10 @@ def search_in_rounds(
 def _accept(controller: Controller, outcome: Outcome) -> bool:
     controller.python_calls = outcome.python_calls
     controller.work += outcome.work
+    controller.seen.is_contradicted |= outcome.is_contradicted
     improved = controller.offer(outcome.x)
+    if outcome.exceeded is not None:
+        raise CeilingTooLow(outcome.exceeded, 0)
     controller.prove("the executor", outcome.bound)
     return improved
 

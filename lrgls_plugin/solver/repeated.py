@@ -37,7 +37,14 @@ def several_best(
         start = x if len(results) == 1 else start
         vcsp = replace(vcsp, wide=[*vcsp.wide, _different_from(vcsp, x)])
     vcsp.conclude(feasible=bool(results))
+    if vcsp.seen and vcsp.seen.is_contradicted:  # a later search may have shown it
+        results = [_unproved(result) for result in results]
     return [_as_of(results[0], r) for r in sorted(results, key=lambda r: [*r.costs.values()])]
+
+
+def _unproved(result: Result) -> Result:
+    history = [row._replace(bound=None) for row in result.history]
+    return replace(result, status=Status.FEASIBLE, bound=None, history=history)
 
 
 def _as_of(first: Result, result: Result) -> Result:

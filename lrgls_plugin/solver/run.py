@@ -1,6 +1,5 @@
 """One solve, from a model and options to a result."""
 
-import contextlib
 import functools
 import warnings
 from collections.abc import Callable
@@ -10,9 +9,8 @@ from typing import Literal
 import numpy as np
 
 from lrgls_plugin import startup
-from lrgls_plugin.clock import Clock, Sequel, Stopped
-from lrgls_plugin.costs import Exact
-from lrgls_plugin.errors import CeilingTooLow
+from lrgls_plugin.clock import Clock, Sequel
+from lrgls_plugin.faults import dispensable
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
 from lrgls_plugin.result import Conflict, Result, Status
@@ -20,6 +18,7 @@ from lrgls_plugin.runtime.controller import Controller, check_work
 from lrgls_plugin.solver.search import Opening, search
 from lrgls_plugin.transform.compaction import Compaction, compaction_of
 from lrgls_plugin.transform.levels import relaxed
+from lrgls_plugin.watchdog import until_stopped
 from lrgls_plugin.work import MILLISECOND
 
 # When the least-violating assignment is searched for: after a proof of infeasibility, then only
@@ -43,7 +42,10 @@ def run(
             opening(controller, start)
 
     vcsp, start = prepared(vcsp, options, start)
-    if (vcsp.clauses or not opening) and (compaction := compaction_of(vcsp)):
+    compaction = None
+    with dispensable("the compaction"):
+        compaction = compaction_of(vcsp) if vcsp.clauses or not opening else None
+    if compaction:
         return _run_compacted(vcsp, compaction, options, clock, start, opening, fallback)
     if UNSET in start and check_work(vcsp) > _LONG_CHECK and clock.stopped():
         return unsearched(vcsp, lambda: vcsp, clock)
@@ -55,8 +57,11 @@ def run(
         left = None if clock.limit is None else max(clock.remaining(), 0)
         if fallback == "on demand":
             vcsp.conclude(feasible=False)
-            return _on_demand(controller, left)
-        _break_least(controller, left)
+            return _on_demand(vcsp, controller, left)
+        was_infeasible = controller.infeasible
+        _break_least(vcsp, controller, left)
+        if was_infeasible and controller.incumbent and not controller.infeasible and clock.resume():
+            controller = optimise(vcsp, options, clock, controller.incumbent.x)  # it was false
     vcsp.conclude(feasible=controller.cost is not None)
     return controller.result()
 
@@ -137,19 +142,25 @@ def optimise(
         return search(vcsp, options, clock, start, opening=opening)
     with startup.loading:
         from lrgls_plugin.transform.rewards import with_ceilings
-    exceeded: Exact | None = None
+    capped = replace(vcsp, is_bounded=False)  # good enough to price an answer, if time is up
+
+    def cap() -> None:
+        nonlocal capped
+        capped = with_ceilings(vcsp, clock.proceed)
+
     while True:
-        capped = replace(vcsp, is_bounded=False)  # good enough to price an answer, if time is up
-        with contextlib.suppress(Stopped):
-            capped = with_ceilings(vcsp, clock.proceed, exceeded)
-        try:
-            return search(capped, options, clock, start, opening=opening)
-        except CeilingTooLow as error:
-            exceeded = max(abs(error.args[1]), exceeded or 0)
-            clock.reason = None if clock.reason == "error" else clock.reason
+        until_stopped(clock, cap)
+        controller = search(capped, options, clock, start, opening=opening)
+        if not controller.has_low_ceilings:
+            return controller
+        if capped.is_bounded:
+            controller.contradict("a reward has passed its ceiling")
+        if not (controller.incumbent and clock.resume()):
+            return controller
+        start, capped = controller.incumbent.x, replace(vcsp, is_bounded=False)
 
 
-def _break_least(controller: Controller, seconds: float | None) -> None:
+def _break_least(vcsp: Vcsp, controller: Controller, seconds: float | None) -> None:
     """After a proof this ends when it stagnates, since the caller has the main answer."""
 
     def knowing_one_must_break(other: Controller, start: np.ndarray) -> None:
@@ -163,17 +174,23 @@ def _break_least(controller: Controller, seconds: float | None) -> None:
     )
     opening = knowing_one_must_break if controller.vcsp.limit is None else None
     clock = Sequel(controller.clock, seconds)
-    second = search(
-        relaxed(controller.vcsp), options, clock, controller.incumbent.x, opening=opening
-    )
-    assert second.incumbent
-    controller.offer(second.incumbent.x)
+    start = controller.incumbent.x
+
+    def find() -> None:
+        second = optimise(relaxed(vcsp), options, clock, start, opening)
+        assert second.incumbent
+        if second.incumbent.wide_costs is not None:
+            controller.offer(second.incumbent.x, at_any_time=True)
+
+    with dispensable("the search for the least violation"):
+        if not clock.stopped():
+            until_stopped(clock, find)
 
 
-def _on_demand(controller: Controller, seconds: float | None) -> Result:
+def _on_demand(vcsp: Vcsp, controller: Controller, seconds: float | None) -> Result:
     @functools.cache
     def finished() -> Result:
-        _break_least(controller, seconds)
+        _break_least(vcsp, controller, seconds)
         return controller.result()
 
     return replace(

@@ -7,18 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from lrgls_plugin.clock import Clock, Stopped, stop_on_signals
+from lrgls_plugin.clock import Clock, stop_on_signals
+from lrgls_plugin.faults import dispensable
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.solver.priorities import search_by_level
 from lrgls_plugin.solver.remote import search_in_rounds
-from lrgls_plugin.solver.threads import search_on_threads
+from lrgls_plugin.solver.threads import failures_handled, search_on_threads
 from lrgls_plugin.transform.levels import weighted
+from lrgls_plugin.watchdog import shielded, until_stopped
 
 Opening = Callable[[Controller, np.ndarray], None]  # may offer and prove before the search starts
 
 
+@shielded
 def search(
     vcsp: Vcsp,
     options: Options,
@@ -38,7 +41,8 @@ def search(
         _attempt(controller, start, without, opening)
         while controller.resume():
             _attempt(controller, start, without, None)
-    clock.stop("finished")
+    if not controller.has_low_ceilings:  # or the caller starts again, with higher ones
+        clock.stop("finished")
     return controller
 
 
@@ -54,20 +58,24 @@ def _attempt(
     controller: Controller, start: np.ndarray, without: frozenset[str], opening: Opening | None
 ) -> None:
     executor = controller.options.executor
-    try:
-        if UNSET not in start:
-            controller.offer(start)
+
+    def phases() -> None:
         if opening:
-            opening(controller, start)
+            with dispensable("the host's opening"):
+                opening(controller, start)
         controller.clock.proceed()
         if len(controller.vcsp.levels) > 1:
             search_by_level(controller, start, search)
         elif executor is None or not search_in_rounds(controller, executor, start, search):
             search_on_threads(controller, start, without)
-    except Stopped:
-        pass
+
+    try:
+        if UNSET not in start:  # the result is never worse than this, however late it is
+            controller.offer(start, at_any_time=controller.clock.root is controller.clock)
+        with failures_handled(controller):
+            until_stopped(controller.clock, phases)
     except KeyboardInterrupt:
         controller.clock.stop("interrupt")
-    controller.check_proposals()
-    if controller.incumbent is None:
-        controller.offer(np.maximum(start, 0))
+    with dispensable("the last proposal"):
+        controller.check_proposals()
+    controller.settle_for(np.maximum(start, 0))

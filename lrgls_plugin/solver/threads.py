@@ -3,11 +3,14 @@
 import queue
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from lrgls_plugin.clock import RESTART, Stopped
+from lrgls_plugin.errors import CeilingTooLow
+from lrgls_plugin.faults import callers_code
 from lrgls_plugin.kernels import first_run
 from lrgls_plugin.kernels.first_run import Postponed
 from lrgls_plugin.model.functions import Function
@@ -15,20 +18,35 @@ from lrgls_plugin.result import Result
 from lrgls_plugin.runtime.context import Context, Shared
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.startup import compiling, loading
+from lrgls_plugin.watchdog import shielded, until_stopped
 
 _LARGE = 50_000  # `Vcsp.size`, from which one step of setting up may outlast the limit
 _GRACE = 0.1  # seconds
 
 
+@contextmanager
+def failures_handled(controller: Controller) -> Iterator[None]:
+    """Let only the caller's errors through. After any other, the search starts again."""
+    try:
+        yield
+    except Stopped:
+        pass
+    except CeilingTooLow as excess:
+        controller.seen.note_excess(excess)
+        controller.clock.stop(RESTART)
+    except Exception as error:
+        controller.fail(error)
+
+
+@shielded
 def search_on_threads(controller: Controller, start: np.ndarray, without: frozenset[str]) -> None:
     """The calling thread is worker 0, unless it must stay free to keep the time limit."""
     shared, failures = Shared(), list[BaseException]()
 
     def work(worker: int) -> None:
         try:
-            _work(Context(controller, worker, start, shared, without))
-        except Stopped:
-            pass
+            with failures_handled(controller):
+                _work(Context(controller, worker, start, shared, without))
         except BaseException as failure:
             failures.append(failure)
             controller.clock.stop(
@@ -68,8 +86,9 @@ def _watch(controller: Controller, workers: list[threading.Thread]) -> None:
 
     def call_back() -> None:
         while callback and not results.empty() and clock.reason != "callback":
-            if callback(results.get()):
-                clock.stop("callback")
+            with callers_code():
+                if callback(results.get()):
+                    clock.stop("callback")
 
     controller.on_improvement, deadline = callback and results.put, None
     try:
@@ -95,9 +114,13 @@ def _work(context: Context) -> None:
     with loading:
         from lrgls_plugin.solver.portfolio import portfolio
     context.proceed()
-    with context.resources, first_run.within(context.controller.clock), suppress(Postponed):
+
+    def steps() -> None:
         for work in portfolio(context):
             context.work += work
             context.controller.spend(work)
             context.proceed()
-    context.controller.check_proposals()
+        context.controller.check_proposals()
+
+    with context.resources, first_run.within(context.controller.clock), suppress(Postponed):
+        until_stopped(context.controller.clock, steps)
