@@ -1,10 +1,14 @@
 # ruff: noqa: E501
-"""Seeded random Python functions of four arguments, as source, over all that the readers cover."""
+"""Seeded random Python functions of four arguments, as source.
+
+Plain ones keep to what the readers cover. Tricky ones add what is easy to misread.
+"""
 
 import itertools
 import linecache
 import random
 import re
+import warnings
 
 from lrgls_plugin import Model
 
@@ -12,6 +16,8 @@ PREAMBLE = """
 import datetime, enum, functools, math, operator
 from collections import Counter, defaultdict, namedtuple
 from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
 from itertools import accumulate, chain, combinations, groupby, pairwise, product
 import numpy as np
 
@@ -60,6 +66,58 @@ def positives(values):
             yield value
 
 at_most_two = functools.partial(clamp, high=2)
+
+class Level(enum.IntEnum):
+    LOW = 0
+    HIGH = 2
+
+class Supplier:
+    def __init__(self, rate):
+        self.rate, self.is_approved = rate, rate != 1
+
+    @property
+    def quote(self):
+        if not self.is_approved:
+            TRESPASSES.append("quote")
+        return self.rate
+
+class Lenient(dict):
+    def get(self, key, default=None):
+        return 7
+
+@dataclass(frozen=True)
+class Near:
+    size: int
+
+    def __eq__(self, other):
+        return abs(self.size - other.size) <= 1
+
+TRESPASSES = []
+SUPPLIERS = [Supplier(rate) for rate in range(3)]
+FARE = {frozenset((i, j)): i + 2 * j for i in range(3) for j in range(i + 1)}
+FEE = {Decimal(1): 4, 2.0: 3, Fraction(-2): 5, (0, 1): 6}
+LENIENT = Lenient({0: 1})
+WEIGHTS = np.array([3, 0, -1])
+
+@functools.cache
+def share(parts):
+    # Its cache counts the calls that fail.
+    assert parts != 0
+    return 12 // parts
+
+def with_tax(supplier):
+    return 2 * supplier.quote
+
+def grow(row, value):
+    row.append(value)
+    return len(row)
+
+def adder(amount):
+    if amount > 0:
+        step = 2 * amount
+        return lambda value: value + step
+    step = -1
+    return lambda value: value + step
 """
 # A domain, and how a function gets a number from one of its values.
 KINDS = [
@@ -122,16 +180,113 @@ STATEMENTS = [
     "if B:\n    raise ValueError",
     "first, *rest = ns\nt += first * len(rest)",
 ]
+TRICKY_KINDS = [
+    ("[Decimal(1), Decimal('2.0'), Decimal(-2)]", "{}"),
+    ("[Decimal('0.5'), Decimal('1.25'), Decimal(2)]", "int({} * 4)"),
+    ("[Fraction(1, 2), 1, Fraction(2)]", "{}"),
+    ("[1, True, 1.0]", "{}"),
+    ("[False, True]", "{}"),
+    ("[0.1, 0.2, 0.7]", "{}"),
+    ("[0, 2.5, -1]", "{}"),
+    ("list(np.arange(3))", "{}"),
+    ("list(np.array([100, -3, 1], np.int8))", "{}"),
+    ("list(np.array([True, False]))", "{}"),
+    ("list(np.array([0.5, 0.0, 3.0]))", "{}"),
+    ("list(range(3))", "WEIGHTS[{}]"),
+    ("[*Level, 2]", "{}"),
+    ("[math.nan, 1.0, 2.0]", "({} == 1)"),
+    ("[(0, 1), (1, 0), None]", "(sum({0}) + {0}[0] if {0} else -1)"),
+    ("[(1, 2), (True, 2), (0,)]", "{}[0]"),
+    ("[[0], [1, 2], []]", "len({})"),
+    ("[frozenset([0]), frozenset([0, 1]), frozenset()]", "len({})"),
+    ("[START, START + datetime.timedelta(0), START.replace(day=1)]", "({}.day - 26)"),
+    ("[Near(0), Near(1), Near(2)]", "{}.size"),
+    ("SUPPLIERS", "(with_tax({0}) if {0}.is_approved else -1)"),
+    ("SUPPLIERS", "({0}.is_approved and {0}.quote)"),
+]
+TRICKY_NUMBERS = """(share(t) if t else 1); (share(ns[1]) if ns[1] else 0); sum(share(k) for k in L if k); sum(map(share, filter(None, L)))
+(ns[0] != ns[1] and share(ns[0] - ns[1])); next((share(k) for k in L if k != 0), 0); (2 ** (int(ns[0]) * 10**12) if ns[0] <= 0 else 1)
+sum(with_tax(s) for s in SUPPLIERS if s.is_approved and s.rate <= N); (SUPPLIERS[ns[0] % 3].quote if ns[0] % 3 != 1 else 0)
+FARE[frozenset((N % 3, N % 3))]; FEE.get(N, 0); FEE.get((N, N), 1); LENIENT.get(N); (B + B) // 2; (B - B); (B * B); -B; ~B; (B & B); (B ^ N)
+len(str(N)); len(str((N, B))); len(f"{N}{B}"); len(str(max(B, N))); len(str(B if B else 1)); len(str(sum(L))); ARRAY[B if B else 1].size
+(N if ns == [1, 2, 0, 1] else 0); (5 if ns[0] == ns[1] == ns[2] == 2 else N); N / 2; N * 0.1; (N + 1e16) - 1e16; sum(k / 3 for k in L); max(N, 0.5); abs(N - 0.25)
+pow(N, 2); math.pow(N, 2); 2 ** (N % 3); (N << 1); N % 2.5; round(N); float(N); int(N); WEIGHTS[N % 3] * N; sum(WEIGHTS) * N; sum(w for w in WEIGHTS)
+sum((B, B), B); len(set(row)); sum(Counter(row).values()); len(Counter(row)); row.index(d); len({(a, N), (b, N)}); len(dict(zip(row, ns))); sum(dict(zip(ns, ROW)).values())
+list(set(L))[0]; list(dict.fromkeys(L))[-1]; list(Counter(L))[0]; list(Counter(L).values())[0]; sum(k * v for k, v in Counter(L).items()); len(str(list({k: 0 for k in L})))
+adder(N)(N); (w := N) + w; sum(f() for f in [lambda: k for k in L]); len(range(N, N)); sum(range(N % 4)); min(zip(L, L))[1]; max(enumerate(L), key=lambda p: p[1])[0]
+sum(k for k, _ in zip(L, iter(L))); len(list(zip(L, L, strict=True))); sorted(L, reverse=True)[-1]; len(L * 2); sum(L[N:]); (a if B else b) is None; len(set(L) | set(L))"""
+TRICKY_TRUTHS = """a is b; N is True; (B if B else 1) is True; a in [b, c]; (a, b) == (c, d); [a] == [b]; {a} == {b}; a < b; isinstance(N, bool); isinstance(N, int); type(N) is int
+N in FEE; N in {1.0, 2}; N in range(N, N); (N, N) in LEG; tuple(L) == L; Counter(L) <= Counter(L); Counter(L) == dict(Counter(L)); set(L) == frozenset(L); set(L).isdisjoint(L)
+all(k and share(k) > 3 for k in L); any(not k or share(k) > 5 for k in L); all(L); any(L); sorted(L) == sorted(L); sorted(row) == list(row); {k: 1 for k in L} == {k: 1 for k in L}
+{k: 0 for k in L}.keys() == set(L); N + 0.1 + 0.2 > N + 0.3; (ns[0] > 0) + (ns[1] > ns[2]) == 1; sum(L) >= 2 and sum(L) <= 2; ns == [2, 0, 1, 2]; N < 2.5"""
+TRICKY_LISTS = """[B, N]; [*set(L)]; tuple(L); [k > 0 for k in L]; [N] * 3; [*{k: 0 for k in L}]; (L if B else L); (L or L); [*range(N, N)]; [k for k in L for _ in L]"""
+TRICKY_STATEMENTS = [
+    "if not ns[2]:\n    return R\nt += share(ns[2])",
+    "for k in L:\n    if k == 0:\n        break\n    t += share(k)",
+    "for k in L:\n    if k == 0:\n        return False\n    t += share(k)",
+    "assert ns[3]\nt += share(ns[3])",
+    "for s in SUPPLIERS[N % 2 :]:\n    if not s.is_approved:\n        return False\n    t += with_tax(s)",
+    "if ns[0] < 1:\n    return False\nw = 0\nwhile w < 3:\n    w += ns[0]\nt += w",
+    "if ns[1] > 0:\n    return False\nfor _ in range(int(ns[1]) * 10**12):\n    t += 1",
+    "stock = dict(enumerate(ns))\nfor i, k in stock.items():\n    if i < 3 and k > N:\n        stock[i + 1] += 1\nt += stock[3]",
+    "own = list(ns)\nfor i, k in enumerate(own):\n    if i < 3 and B:\n        own[i + 1] += k\nt += own[3]",
+    "own = list(ns)\nfor k in own:\n    if not own[5:]:\n        own.append(k + 1)\n    t += k",
+    "own = list(ns)\nsame = own\nif B:\n    same[1] = N\nt += own[1]",
+    "own = list(ns)\nsame = own\nsame += L\nt += len(own)",
+    "own = list(ns)\nsame = own\nsame *= 2\nt += len(own)",
+    "own = set(ns)\nsame = own\nsame -= {1}\nsame |= {N}\nt += len(own)",
+    "own = tuple(ns)\nsame = own\nsame += (N,)\nt += len(own) + sum(same)",
+    "own, other = [0], [0]\n(own if B else other)[0] += N\nt += own[0] - other[0]",
+    "grid = [[0, 0]] * 2\ngrid[0][N % 2] += 3\nt += grid[1][0]",
+    "grid = [[0, 0] for _ in range(2)]\ngrid[N % 2][N % 2] += 3\ncopy = grid[:]\ngrid[1][0] += 1\nt += copy[1][0]",
+    "by = {0: 1}\nview = by.values()\nby[N] = N\nt += sum(view)",
+    "by = defaultdict(int)\nu += by[N]\nif B:\n    by[N] += 1\nt += len(by)",
+    "by = Counter(L)\nby[N] -= 1\nt += len(by) + sum(by.values()) + (N in by)",
+    "by = {}\nfor k in L:\n    by.setdefault(k, []).append(k)\nt += len(by)",
+    "by = {}\nfor i, k in enumerate(row):\n    by[k] = by.get(k, 0) + i\nt += max(by.values())",
+    "by = {}\nif B:\n    by[N] = N\nby[N] = N\nt += list(by.values())[0]",
+    "own = []\nt += (B and grow(own, N)) + len(own)",
+    "own = [1]\nown[0] += grow(own, N)\nt += sum(own)",
+    "own = []\nu += any(grow(own, k) > N for k in L)\nt += len(own)",
+    "own = []\nif B:\n    own.append(N)\nown.append(N)\nt += own[0] + own[-1] * len(own)",
+    "own = list(ns)\nlater = (k * t for k in own)\nt += N\nown[0] = N\nt += sum(later)",
+    "later = (k + u for k in L)\nif B:\n    u += 2\nt += sum(later)",
+    "later = map(abs, L)\nif B:\n    t += sum(later)",
+    "later = zip(L, L)\nfor p, q in later:\n    t += p\n    if B:\n        break",
+    "def shifted():\n    for k in ns:\n        yield k + u\nfor k in shifted():\n    u += k",
+    "get = lambda: u\nif B:\n    u += 3\nt += get()",
+    "if B:\n    fresh = N\nif B:\n    t += fresh",
+    "for last in L:\n    pass\nt += last",
+    "if ns == [2, 1, 0, 2]:\n    S",
+    "if ns[0] == ns[1] == 2 and ns[2] == 0:\n    return R",
+    "flag = B\nif B:\n    flag += 1\nt += len(str(flag))",
+    "if B:\n    return math.inf",
+    "try:\n    t += N // N\nexcept ZeroDivisionError:\n    t += 1",
+]
+SHADOWS = [
+    "min = max",
+    "abs = lambda k: k * k",
+    "sum = lambda ks, start=1: functools.reduce(operator.add, ks, start)",
+    "all = any",
+    "any = lambda ks: not list(ks)",
+    "len = lambda ks: 2",
+    "range = lambda *ends: [0, 2]",
+    "set = list",
+    "sorted = list",
+]
 
 
 class Writer:
-    def __init__(self, seed):
-        self.r = random.Random(seed)
+    def __init__(self, seed, is_tricky=False):
+        self.r, self.is_tricky = random.Random(seed), is_tricky
         self.graded = self.r.random() < 0.4
 
     def fill(self, template, depth):
         """Each capital letter that stands alone is a hole."""
         return re.sub(r"\b[NBLR]\b", lambda hole: self.make(hole[0], depth), template)
+
+    def dares(self, chance=0.35):
+        return self.is_tricky and self.r.random() < chance
 
     def make(self, sort, depth):
         r = self.r
@@ -143,14 +298,17 @@ class Writer:
             return r.choice(["ns[0]", "ns[1]", "ns[2]", "ns[3]", "t", "1", "2", "0"])
         if depth <= 0:
             return "ns" if sort == "L" else self.fill(r.choice(["N < N", "N == N"]), 0)
-        forms = {"N": NUMBERS, "B": TRUTHS, "L": LISTS}[sort].replace("\n", "; ").split("; ")
+        forms = {"N": NUMBERS, "B": TRUTHS, "L": LISTS}
+        if self.dares():
+            forms = {"N": TRICKY_NUMBERS, "B": TRICKY_TRUTHS, "L": TRICKY_LISTS}
+        forms = forms[sort].replace("\n", "; ").split("; ")
         return f"({self.fill(r.choice(forms), depth - 1)})"
 
     def statement(self, depth):
         lines = []
-        for line in self.fill(
-            self.r.choice(STATEMENTS if depth else STATEMENTS[:3]), 1
-        ).splitlines():
+        forms = STATEMENTS if depth else STATEMENTS[:3]
+        forms = TRICKY_STATEMENTS if depth and self.dares(0.6) else forms
+        for line in self.fill(self.r.choice(forms), 0 if self.dares(0.5) else 1).splitlines():
             indent = line.removesuffix("S")
             lines += (
                 [indent + inner for inner in self.statement(depth - 1)]
@@ -161,17 +319,23 @@ class Writer:
 
     def source(self):
         r = self.r
-        domain, number = r.choice(KINDS[:2] + KINDS)
+        domain, number = r.choice(TRICKY_KINDS if self.dares(0.5) else KINDS[:2] + KINDS)
         body = ["a, b, c, d = row", f"ns = [{number.format('v')} for v in row]", "t = u = 0"]
         body += [line for _ in range(r.choice([0, 1, 1, 2])) for line in self.statement(2)]
+        # Few tricks at a time, or one of them would nearly always cost the reading its trust.
+        depth = 2 - self.dares(0.7)
         body.append(
-            f"return abs(t + u + {self.make('N', 2)})"
+            f"return abs(t + u + {self.make('N', depth)})"
             if self.graded
-            else f"return {self.make('B', 3)}"
+            else f"return t + u > {self.make('N', 1)}"
+            if self.dares()
+            else f"return {self.make('B', depth + 1)}"
         )
-        return f"DOMAIN = {domain}\ndef function(*row):\n" + "".join(
-            f"    {line}\n" for line in body
-        )
+        head = f"DOMAIN = {domain}\n"
+        if self.dares(0.1):
+            shadow, is_global = r.choice(SHADOWS), r.random() < 0.5
+            head, body = (f"{head}{shadow}\n", body) if is_global else (head, [shadow, *body])
+        return f"{head}def function(*row):\n" + "".join(f"    {line}\n" for line in body)
 
 
 def load(text, with_source=True):
@@ -188,11 +352,12 @@ SHARED = {"__name__": "random_functions"}
 SHARED = load(PREAMBLE)
 
 
-def random_function(seed, with_source=True, weight=None):
+def random_function(seed, with_source=True, weight=None, is_tricky=False):
     """A model with one constraint on all of its variables, and the constraint's source."""
-    writer, model = Writer(seed), Model()
+    writer, model = Writer(seed, is_tricky), Model()
     text = writer.source()
-    names = load(text, with_source)
+    with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+        names = load(text, with_source)
     model.add_variables(range(4), names["DOMAIN"])
     if writer.graded:
         model.add_cost_function(range(4), names["function"])
@@ -208,9 +373,15 @@ def every_row(model):
 def true_price(constraint, row):
     """By calling the function. Values on which it is undefined are forbidden."""
     try:
-        answer = constraint.function(*[d[k] for d, k in zip(constraint.domains, row, strict=True)])
-        if constraint.graded:
-            return answer + 0 if 0 <= answer < float("inf") else None
-        return 0 if answer else constraint.weight
+        return constraint.checked_cost(row)
     except Exception:
         return None
+
+
+def trespasses():
+    """The calls of guarded helpers on excluded values, since this was last asked."""
+    calls = SHARED["share"].cache_info()
+    found = SHARED["TRESPASSES"] + ["share"] * (calls.misses - calls.currsize)
+    SHARED["share"].cache_clear()
+    SHARED["TRESPASSES"].clear()
+    return found
