@@ -24,7 +24,7 @@ from lrgls_plugin.expressions.unreadable import Unreadable
 
 # Functions, each with the argument that can make it take forever.
 _GROWING: dict[Any, int] = {pow: 1, operator.pow: 1, operator.lshift: 1}
-_GROWING |= dict.fromkeys((math.factorial, math.comb, math.perm, np.arange, np.zeros, np.ones), 0)
+_GROWING |= {math.factorial: 0, math.comb: 0, math.perm: 0, np.arange: 0, np.zeros: 0, np.ones: 0}
 _ENDLESS = (range, itertools.count, itertools.cycle, itertools.repeat, *_GROWING)
 _LARGE = 10_000  # such an argument, or the number of copies of a sequence
 _MAX_OBJECTS = 200_000  # that are looked through for the user's code

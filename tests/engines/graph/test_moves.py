@@ -36,7 +36,7 @@ def annealer():
 
 
 def moves_of(annealer, kind):
-    """Grids before and after single moves, which are all accepted. Each starts from a feasible one."""
+    """Grids before and after single moves from feasible ones. All moves are accepted."""
     near, walk, state = annealer._near, annealer._walk, annealer.state
     numbers = np.flatnonzero(near.kinds[:, kinds.KIND] == kind)
     on_rows = np.diff(near.first_row)[near.kinds[numbers, kinds.FAMILY]] == ROWS
@@ -69,6 +69,10 @@ def keeps_rows(before, after):
     return (np.sort(before) == np.sort(after)).all()
 
 
+def is_reversal(old, new):
+    return new == old[::-1]
+
+
 def is_rotation(old, new):
     return any(new == old[k:] + old[:k] for k in range(len(old)))
 
@@ -87,7 +91,7 @@ EFFECTS = {
     "PAIR": (lambda a, b: count(a, b) == 2, lambda a, b: a.sum() != b.sum()),
     "SWAP": (lambda a, b: count(a, b) == 2 and keeps_rows(a, b), lambda a, b: True),
     "TRANSFER": (lambda a, b: (a.sum(1) == b.sum(1)).all(), lambda a, b: not keeps_rows(a, b)),
-    "REVERSE": (lambda a, b: (own := stretch(a, b))[0] == own[1][::-1], lambda a, b: count(a, b) > 3),
+    "REVERSE": (lambda a, b: is_reversal(*stretch(a, b)), lambda a, b: count(a, b) > 3),
     "SHIFT": (keeps_rows, lambda a, b: count(a, b) > 4 and is_rotation(*stretch(a, b))),
     "EXCHANGE": (keeps_rows, lambda a, b: count(a, b) == 4),
     "FILL": (lambda a, b: len(set(stretch(a, b)[1])) == 1, lambda a, b: count(a, b) > 2),
