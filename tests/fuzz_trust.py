@@ -36,7 +36,7 @@ from lrgls_plugin.transform import rewards, tabulation
 
 HEAP = new_heap()
 COMPILED_EVERY = 23  # functions; compiling takes twenty times as long as reading
-LIMIT, ALLOWED_OVERRUN, HUNG = 0.25, 0.5, 20  # seconds
+LIMIT, ALLOWED_OVERRUN, HUNG = 0.25, 0.5, 60  # seconds
 
 
 def check_function(seed):

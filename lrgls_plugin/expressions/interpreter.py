@@ -166,11 +166,18 @@ class Interpreter(Operations):
         pairs = zip(signature.kwonlyargs, signature.kw_defaults, strict=True)
         named = {name.arg: self.value(default, scope) for name, default in pairs if default}
 
+        maker = self.activation
+
         def call(arguments: Sequence[Any], keywords: Names) -> Any:
+            self._note_use_of(maker)
             names = bind(signature, arguments, keywords, defaults, named)
             return self._run(definition, names, scope, lambda value: value)
 
         return Routine(call)
+
+    def _note_use_of(self, maker: tuple[object, ...]) -> None:
+        """Once the maker of a closure or a generator has ended, its variables' guards are lost."""
+        self.exact &= self.activation[: len(maker)] == maker
 
     def _run(
         self, definition: Definition, names: Names, parent: Any, convert: Callable[[Any], Any]
@@ -216,7 +223,6 @@ class Interpreter(Operations):
             result = self.merge(True if result is NEVER else guard, value, result)
         if result is NEVER:
             raise Raised
-        self.exact &= not isinstance(result, Routine | Stream)  # its variables may since be merged
         return result
 
     def _call_method(self, owner: Any, name: str, arguments: Sequence[Any], keywords: Names) -> Any:
@@ -725,7 +731,7 @@ class Interpreter(Operations):
 
     def _generate(self, node: Any, scope: Scope) -> Stream:
         """Lazily, and with late binding, as Python does."""
-        inner = Scope({}, targets_of(node), scope)
+        inner, maker = Scope({}, targets_of(node), scope), self.activation
         source = self.stream(self.value(node.generators[0].iter, scope))
         element = (
             ast.Tuple([node.key, node.value], ast.Load())
@@ -736,11 +742,12 @@ class Interpreter(Operations):
         def loop(depth: int, values: Stream, outer: Truth) -> Iterator[Guarded]:
             clause, innermost = node.generators[depth], depth + 1 == len(node.generators)
             following = element if innermost else node.generators[depth + 1].iter
+            self._note_use_of(maker)
             for guard, value in values.open():
                 self.spend(1)
                 guard = self.both(outer, guard)
                 consumer, self.guard = self.guard, self.both(self.guard, guard)
-                caller, self.activation = self.activation, object()
+                caller, self.activation = self.activation, (*self.activation, object())
                 try:
                     self._store(clause.target, value, inner)
                     for test in clause.ifs:

@@ -109,7 +109,7 @@ class Scalars(Fidelity):
         self.changes = 0  # made to containers so far
         self.failures: list[Truth] = []  # when the function raises
         self.steps = 0
-        self.activation = object()  # of the call, or the round of a generator, that is being read
+        self.activation: tuple[object, ...] = ()  # the open calls and rounds of generators
         self.runs_ahead = 0  # generators that are being read further than Python might run them
 
     def spend(self, steps: int) -> None:
@@ -144,7 +144,7 @@ class Scalars(Fidelity):
         """Within a call, guards are relative to its start. Gives the list of its exits."""
         self.spend(1)
         outer, self.guard = self.guard, True
-        caller, self.activation = self.activation, object()
+        caller, self.activation = self.activation, (*self.activation, object())
         self.calls.append(Call(self.steps, [] if outer is True else [self.negate(outer)]))
         try:
             yield self.calls[-1].exits

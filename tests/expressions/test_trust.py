@@ -73,6 +73,7 @@ def test_what_is_on_the_list_is_trusted(body):
         ("return sum(row) + 0.1 > 0.3", "[0, 0.1, 0.2]"),
         ("return row.count(a)", "[Near(0), Near(1), Near(2)]"),
         ("return len(str(list(Counter(row))[0]))", "[1, True, 1.0]"),
+        ("return sum(f() for f in [lambda: k for k in range(a + 1)])", "range(3)"),
         ("return (w := a + b) + w", "range(3)"),
         ("own = []\nreturn any(grow(own, v) > 1 for v in row) + len(own)", "range(3)"),
         ("return ROW[a + b + c + d] + [5][a > 2 or 0] if a else [][b] + 9", "range(3)"),

@@ -16,13 +16,14 @@ from lrgls_plugin.expressions.compiled.calls import Calls
 from lrgls_plugin.expressions.compiled.compiler import Closure, Rest
 from lrgls_plugin.expressions.compiled.emitter import RAISED, UNKNOWN, TooLong
 from lrgls_plugin.expressions.compiled.heap import MAX_ROUNDS, ROUNDS
-from lrgls_plugin.expressions.compiled.types import FLOAT, INT, Types, Value
+from lrgls_plugin.expressions.compiled.types import EVER_NEW, FLOAT, INT, Types, Value
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.watchdog import on_own_thread, shielded
 
 _MAX_PASSES = 25
+_LATE_ENTRIES = 1_000_000  # of tables that later passes add, as a loop's types widen
 _QUICK_LINES = 3000  # that LLVM compiles in well under the time by which a limit may be passed
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 _LLVM = threading.Lock()  # its context is shared by the whole process
@@ -51,8 +52,10 @@ class Program:
         return self._function(x.ctypes.data, member, heap.ctypes.data)
 
     def _settled_code(self, purity: Purity, proceed: Callable[[], None]) -> Calls:
-        for _ in range(_MAX_PASSES):
+        for done in range(_MAX_PASSES):
             proceed()
+            if done == 1:
+                self._types.room = _LATE_ENTRIES + 2 * sum(map(len, self._types.memory))
             self._types.widened, code = False, Calls(self._types, purity, proceed)
             try:
                 with code.region():
@@ -62,11 +65,11 @@ class Program:
             except RecursionError:
                 raise Unreadable("it nests too deeply") from None
             except Exception:
-                if not self._types.widened:  # otherwise the pass has worked with stale types
+                if self._types.room < 0 or not self._types.widened:  # else its types were stale
                     raise
             if not self._types.widened:
                 return code
-        raise Unreadable("it builds ever new objects, such as strings, in a loop")
+        raise Unreadable(EVER_NEW)
 
     def _write(self, code: Calls) -> None:
         code.set("top", "1")

@@ -1,5 +1,6 @@
 """The types of compiled values, and the layout of constants. A value is a few 64-bit words."""
 
+import math
 import struct
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from lrgls_plugin.expressions.pools import identity, number_kind
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _MAX_NESTING = 8
+EVER_NEW = "it builds ever new objects, such as strings, in a loop"
 MIXED = "it mixes values of different types in one variable or list"
 
 
@@ -108,6 +110,7 @@ class Types:
 
     def __init__(self) -> None:
         self.widened = False
+        self.room = math.inf  # for entries of new tables
         self.objects: list[Any] = []
         self.memory: list[np.ndarray] = []  # all constant data; the code holds their addresses
         self._numbers: dict[Hashable, int] = {}

@@ -12,6 +12,7 @@ from lrgls_plugin.expressions import guards
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Emitter, Test
 from lrgls_plugin.expressions.compiled.types import (
     BOOL,
+    EVER_NEW,
     FLOAT,
     INT,
     MIXED,
@@ -224,6 +225,9 @@ class Values(Emitter):
         for thing in {k: v for c in columns for k, v in zip(map(type, c), c, strict=True)}.values():
             if not self.purity.is_inert(thing):
                 raise Unreadable(f"a {type(thing).__name__} may have side effects")
+        self.types.room -= math.prod(map(len, columns))
+        if self.types.room < 0:
+            raise Unreadable(EVER_NEW)
         guards.check_table(function, columns)
         pool = tabulated(function, lambda: itertools.product(*columns), self._proceed)
         if pool is None:
