@@ -55,9 +55,14 @@ def test_incremental_scores_equal_recomputed_ones(seed):
     assert formula.price(walk.best) == tuple(walk.counters[[flips.BEST_BROKEN, flips.BEST_COST]])
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_hard_core_has_a_model_exactly_if_the_formula_has(seed):
-    formula = formula_of(as_vcsp(random_formula(seed, lengths=(2, 2, 3), sums=False)))
+def few_variables(seeds):
+    """Negative weights add helpers, and each of those doubles the time to try all assignments."""
+    made = (random_formula(seed, lengths=(2, 2, 3), sums=False) for seed in seeds)
+    return [own for own in map(formula_of, map(as_vcsp, made)) if own.variables <= 11]
+
+
+@pytest.mark.parametrize("formula", few_variables(range(50)))
+def test_the_hard_core_has_a_model_exactly_if_the_formula_has(formula):
     core = HardCore(formula)
     rows = list(map(np.array, itertools.product((0, 1), repeat=formula.variables)))
     lifted = [core.lift(x) for x in rows if core.formula.price(x)[0] == 0]
