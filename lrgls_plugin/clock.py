@@ -29,7 +29,6 @@ class Clock:
         self._interrupted_at = math.inf  # even after another reason to stop
         self._reserved = 0.0
         self.root = self
-        self.compiled_engines: set[str] = set()
 
     @property
     def is_interrupted(self) -> bool:

@@ -1,9 +1,10 @@
 """Time this process has spent getting kernels ready, which time limits partly forgive."""
 
 import gc
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
@@ -39,13 +40,31 @@ class Stopwatch:
 
 
 compiling = Stopwatch()
-loading = Stopwatch()  # importing Numba and reading its cache; includes `compiling`
-announced = 0  # the seconds that compiling was said to take
+loading = Stopwatch()  # importing the searches and loading their kernels; includes `compiling`
 displays = 0  # progress displays on the terminal, which then show `compile_status` themselves
+compile_status = ""
 
 
-def compile_status() -> str:
-    return f"compiling: {compiling.seconds:.0f} s of about {announced}" if compiling.running else ""
+@contextmanager
+def showing_progress(total: int) -> Iterator[Callable[[], None]]:
+    """Count compiled kernels on a terminal. Gives the function to call after each."""
+    counts = iter(range(total + 1))
+
+    def show(status: str) -> None:
+        global compile_status
+        if sys.stderr and sys.stderr.isatty() and not displays:
+            # The cursor stays at the start of the line, so that any other output overwrites it.
+            print(status.ljust(len(compile_status)), end="\r", file=sys.stderr, flush=True)
+        compile_status = status
+
+    def advance() -> None:
+        show(f"compiling: {next(counts)} of {total} kernels")
+
+    advance()
+    try:
+        yield advance
+    finally:
+        show("")
 
 
 @contextmanager

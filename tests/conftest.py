@@ -5,7 +5,6 @@ import pytest
 
 from lrgls_plugin import faults
 from lrgls_plugin.cli.main import main
-from lrgls_plugin.kernels import first_run
 from lrgls_plugin.transform import tabulation
 
 
@@ -19,13 +18,6 @@ def compiled_kernels():
 def interruptible():
     """A shell starts background jobs with Ctrl-C ignored."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def patient():
-    """No test may find a technique left out, for the time it takes to compile."""
-    with first_run.compiling_only(None):
-        yield
 
 
 @pytest.fixture

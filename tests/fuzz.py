@@ -10,7 +10,7 @@ from pathlib import Path
 from random_models import solve_without
 from samples import SAMPLES
 
-from lrgls_plugin import FormatError, read
+from lrgls_plugin import FormatError, faults, read
 from lrgls_plugin.errors import ProofWarning
 
 WORDS = [
@@ -89,5 +89,6 @@ def fuzz(rounds, path):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     warnings.simplefilter("error", ProofWarning)
+    faults.log.addFilter(lambda record: sys.exit(record.getMessage()))
     with tempfile.TemporaryDirectory() as folder:
         print(fuzz(int(sys.argv[1]), Path(folder, "file")))

@@ -15,7 +15,6 @@ from lrgls_plugin.cli.output import complain, say
 from lrgls_plugin.cli.warmup import warmup
 from lrgls_plugin.errors import FormatWarning
 from lrgls_plugin.formats.detect import PARSERS
-from lrgls_plugin.kernels import first_run
 from lrgls_plugin.options import METHODS
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -25,9 +24,7 @@ def launch() -> None:
     """The installed command. Its time limit runs from the start of the process to its end."""
     code = main(spent=time.thread_time())
     sys.stderr.flush()
-    first_run.end_helper()
-    # Taking a large model apart is slow, and a worker that is still compiling would crash.
-    os._exit(code)
+    os._exit(code)  # taking a large model apart is slow
 
 
 def main(arguments: Sequence[str] | None = None, spent: float = 0.0) -> int:
@@ -107,6 +104,5 @@ def _parser() -> argparse.ArgumentParser:
             "--relax", action="store_true", help="each hard constraint costs 1 instead"
         )
         sub.add_argument("--evidence", metavar="FILE", help="observed values, for a uai file")
-    compile_all = command(warmup, "compile every kernel ahead of time", reads=False)
-    compile_all.add_argument("--engine", help=argparse.SUPPRESS)  # for `first_run`
+    command(warmup, "compile the kernels that are missing, if any", reads=False)
     return parser

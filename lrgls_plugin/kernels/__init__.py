@@ -1,1 +1,5 @@
-"""Building blocks of the compiled kernels."""
+"""Native kernels: written in Python, compiled by Numba ahead of time, and called without it.
+
+`jit` declares them and `signatures` their arguments. `building` runs the `compiler` in child
+processes, and `store` keeps the object code under the key that `fingerprint` gives.
+"""

@@ -1,130 +1,97 @@
-"""The decorators that make a function a cached, GIL-free kernel."""
+"""The decorators that declare native code. None of them compiles, or imports Numba."""
 
+import ctypes
 import functools
-import hashlib
-import os
-import re
-import sys
-import tempfile
+import operator
+import typing
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from types import FunctionType
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba.core import event
 
-from lrgls_plugin import startup
-from lrgls_plugin.kernels import first_run, numba_hooks
-
-_PACKAGE = Path(__file__).parents[1]
-_IMPORTS = re.compile(r"^from lrgls_plugin\.([\w.]+) import", re.MULTILINE)
-_COMPILED = re.compile(r"^@(kernel|inline|helper|intrinsic)|(NamedTuple|IntEnum)\):", re.MULTILINE)
-# Kernels never allocate, so they can do without reference counts on every array they pass.
-_FLAGS = {"nogil": True, "error_model": "numpy"} | numba_hooks.known_options(
-    _nrt=False, no_cfunc_wrapper=True
-)
+from lrgls_plugin.kernels.signatures import COST_TYPES, SCALARS, blocks, leaves
 
 # Numba turns a variable that is now signed, now unsigned into a float. This cast prevents it.
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Callable from Python and from other kernels."""
-    folder = _cache_folder(function.__module__)
-    if folder is None:
-        return numba.njit(function, **_FLAGS)
-    # Numba reads this setting once, here; other libraries keep their own.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher = numba.njit(function, cache=True, **_FLAGS)
-    finally:
-        numba.config.CACHE_DIR = previous
-    numba_hooks.load_without_compiler(dispatcher)
-    return dispatcher
+KERNELS: list["Kernel"] = []  # those of the modules that have been imported
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Callable from kernels only, which compiles faster."""
-    return _for_kernels(function)
+class Helper:
+    """Callable from kernels only."""
+
+    def __init__(self, function: Any, is_inline: bool = False) -> None:
+        self.function: FunctionType = function
+        self.is_inline = is_inline
+        self.name = f"{function.__module__}:{function.__qualname__}"
 
 
-def inline(function: Callable[..., Any]) -> Any:
-    """A helper for hot loops: its tuples of arrays are not copied at each call."""
-    return _for_kernels(function, forceinline=True)
+class Intrinsic(Helper):
+    """Its code is written in LLVM's terms, by the function of the same name in `intrinsics`."""
 
 
-def _for_kernels(function: Callable[..., Any], **options: bool) -> Any:
-    known = numba_hooks.known_options(no_cpython_wrapper=True, **options)
-    dispatcher = numba.njit(function, **known, **_FLAGS)
-    numba_hooks.widen_integers(dispatcher)
-    return dispatcher
+class Variant(NamedTuple):
+    """What is compiled at a time: a kernel, for one type of cost."""
+
+    kernel: "Kernel"
+    costs: Any
+
+    @property
+    def name(self) -> str:
+        return f"{self.kernel.name}:{self.costs.__name__ if self.costs else ''}"
 
 
-@functools.cache
-def _cache_folder(module: str) -> Path | None:
-    """Named after every source compiled into the module's kernels: Numba watches only one."""
-    sources: dict[str, str] = {}
-    pending = [module.removeprefix("lrgls_plugin.")]
-    while pending:
-        name = pending.pop()
-        if name not in sources and (source := _compiled_source(name)):
-            sources[name] = source
-            pending += _IMPORTS.findall(source)
-    setting = (numba.__version__, sys.version, numba.config.BOUNDSCHECK, _FLAGS)
-    digest = hashlib.sha256(repr((setting, sorted(sources.items()))).encode()).hexdigest()[:16]
-    root = _cache_root()
-    return root / digest if root else None
+class Kernel(Helper):
+    """Callable from Python too, without the GIL. Its annotations are its signature."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self.parameters = dict(function.__annotations__)
+        self.returns = self.parameters.pop("return")
+        # Where the first array of costs is: its type chooses the variant.
+        self._costs = next(
+            (
+                (at, operator.attrgetter(f"{path}.dtype.type"[1:]))
+                for at, declared in enumerate(self.parameters.values())
+                for path, leaf in leaves(declared)
+                if getattr(leaf, "dtype", 0) is None
+            ),
+            None,
+        )
+        self.variants = [Variant(self, own) for own in (COST_TYPES if self._costs else [None])]
+        results = typing.get_args(self.returns)
+        self._result = ctypes.c_int64 * len(results) if results else SCALARS[self.returns or int]
+        self._native: dict[Any, Callable[..., int]] = {}
+        KERNELS.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        costs = self._costs and self._costs[1](arguments[self._costs[0]])
+        native = self._native.get(costs) or self._load(costs)
+        given = [
+            value if declared in SCALARS else blocks.address(value, declared, costs, name)
+            for value, (name, declared) in zip(arguments, self.parameters.items(), strict=True)
+        ]
+        result, raised = self._result(), ctypes.c_void_p()
+        if native(ctypes.byref(result), ctypes.byref(raised), *given) > 0:
+            raise IndexError(f"the kernel {self.name} has left the bounds of an array")
+        if isinstance(result, ctypes.Array):
+            return tuple(result)
+        return self.returns and result.value
+
+    def _load(self, costs: Any) -> Callable[..., int]:
+        from lrgls_plugin.kernels.building import address_of  # which imports this module
+
+        if costs not in [variant.costs for variant in self.variants]:
+            raise TypeError(f"the costs for {self.name} must be one of {COST_TYPES}, not {costs}")
+        own = [SCALARS.get(declared, ctypes.c_void_p) for declared in self.parameters.values()]
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *own)
+        native = self._native[costs] = prototype(address_of(Variant(self, costs)))
+        return native
 
 
-@functools.cache
-def _compiled_source(name: str) -> str:
-    path = _PACKAGE.joinpath(*name.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    return source if _COMPILED.search(source) else ""
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    chosen = os.environ.get("LRGLS_CACHE_DIR") or numba.config.CACHE_DIR
-    for root in filter(None, (chosen, Path(home, "lrgls"), _PACKAGE / "__pycache__")):
-        try:
-            folder = Path(root).expanduser()
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, RuntimeError):
-            continue
-        return folder
-    return None
-
-
-class _Timer(event.Listener):
-    def __init__(self, stopwatch: startup.Stopwatch) -> None:
-        self._stopwatch = stopwatch
-
-    def on_start(self, started: Any) -> None:
-        self._stopwatch.__enter__()
-
-    def on_end(self, ended: Any) -> None:
-        self._stopwatch.__exit__()
-
-
-class _Gate(event.Listener):
-    def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__
-        if module.startswith("lrgls_plugin"):
-            first_run.admit(module, _is_cached, _cache_root() is not None)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-def _is_cached(module: str) -> bool:
-    folder = _cache_folder(module)
-    return folder is not None and any(folder.rglob(f"{module.rpartition('.')[2]}.*.nbc"))
-
-
-event.register("numba:compile", _Timer(startup.compiling))
-event.register("numba:compile", _Gate())  # last, as it may raise
-event.register("numba:compiler_lock", _Timer(startup.loading))
+kernel: Callable[[Callable[..., Any]], Any] = Kernel
+helper: Callable[[Callable[..., Any]], Any] = Helper
+intrinsic: Callable[[Callable[..., Any]], Any] = Intrinsic
+# A helper for hot loops: its tuples of arrays are not copied at each call.
+inline: Callable[[Callable[..., Any]], Any] = functools.partial(Helper, is_inline=True)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numba
 from numba import types
-from numba.core import cgutils, cpu
+from numba.core import cgutils, codegen, cpu
+from numba.extending import models, register_model
 
-_QUICK_LOADING = (0, 68)  # the Numba release whose cache methods were checked
+_CHECKED = (0, 68)  # the release of Numba whose code libraries were read
 
 
 def known_options(**options: Any) -> dict[str, Any]:
@@ -16,19 +17,43 @@ def known_options(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if hasattr(known, name)}
 
 
-def load_without_compiler(dispatcher: Any) -> None:
-    """Numba sets up its whole compiler before it reads a cache: a third of our start-up time."""
-    if numba.version_info.short != _QUICK_LOADING:
+def only_translate() -> None:
+    """For a process that never runs what Numba compiles: have it stop at unoptimised LLVM code.
+
+    It would optimise each helper again with each caller, and make machine code of them all.
+    """
+    if numba.version_info.short != _CHECKED:
         return
     with contextlib.suppress(AttributeError):
-        cache = dispatcher._cache
-        guard, load = cache._guard_against_spurious_io_errors, cache._load_overload
+        library, context = codegen.JITCodeLibrary, cpu.CPUContext
+        # Looking them up first leaves all of them alone if one is gone.
+        assert library._optimize_final_module and library._finalize_final_module
+        assert context.get_executable
+        library._optimize_final_module = lambda self: None
+        library._finalize_final_module = lambda self: setattr(self, "_finalized", True)
+        context.get_executable = _finalised
 
-        def load_guarded(signature: Any, context: Any) -> Any:
-            with guard():
-                return load(signature, context)
 
-        cache.load_overload = load_guarded
+def _finalised(context: Any, library: Any, *arguments: Any) -> Any:
+    library.finalize()
+    return [].append  # Numba only uses it as a key, and any new built-in will do
+
+
+def pass_tuples_whole() -> None:
+    """For the same process. Taking all arrays apart at each call is half of Numba's time."""
+    if numba.version_info.short != _CHECKED:
+        return
+
+    class Whole(models.TupleModel):
+        def get_argument_type(self) -> Any:
+            return self.get_value_type()
+
+        def as_argument(self, builder: Any, value: Any) -> Any:
+            return value
+
+        from_argument = as_argument
+
+    register_model(types.NamedTuple)(Whole)
 
 
 def widen_integers(dispatcher: Any) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from lrgls_plugin.faults import is_fault
-from lrgls_plugin.kernels.first_run import Postponed
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _STEP_OVERHEAD = 30 * MICROSECOND
@@ -105,8 +104,6 @@ def share_work(
         before = progress()
         try:
             work = next(technique.steps, None)
-        except Postponed:
-            work = None
         except Exception as error:
             if is_fault(error):
                 vars(error).setdefault(_BLAMED, technique.name)

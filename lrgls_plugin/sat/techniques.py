@@ -44,7 +44,7 @@ def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
 class Trial:
     """Programs written for RC2 expect a proof wherever it finds one at once, so its method leads.
 
-    It runs alone at first, since loading Numba takes longer than most such proofs.
+    It runs alone at first, since loading the kernels takes longer than most such proofs.
     """
 
     def __init__(self, search: FormulaSearch) -> None:

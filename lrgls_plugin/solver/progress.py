@@ -42,7 +42,7 @@ def live_progress(controller: Controller) -> Iterator[None]:
     is_live, done = console.is_terminal or console.is_jupyter, threading.Event()
     line = Live(
         console=console,
-        get_renderable=lambda: Text(startup.compile_status() or describe(controller.progress())),
+        get_renderable=lambda: Text(startup.compile_status or describe(controller.progress())),
         refresh_per_second=1 / _PERIOD,
         transient=True,
         redirect_stdout=False,

@@ -4,15 +4,14 @@ import queue
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 
 from lrgls_plugin.clock import RESTART, Stopped
 from lrgls_plugin.errors import CeilingTooLow
 from lrgls_plugin.faults import callers_code
-from lrgls_plugin.kernels import first_run
-from lrgls_plugin.kernels.first_run import Postponed
+from lrgls_plugin.kernels.signatures import blocks
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.result import Result
 from lrgls_plugin.runtime.context import Context, Shared
@@ -122,5 +121,6 @@ def _work(context: Context) -> None:
             context.proceed()
         context.controller.check_proposals()
 
-    with context.resources, first_run.within(context.controller.clock), suppress(Postponed):
+    with context.resources:
+        context.resources.callback(blocks.clear)  # they hold the search's arrays
         until_stopped(context.controller.clock, steps)

@@ -4,6 +4,7 @@ import numpy as np
 
 from lrgls_plugin.engines.clauses.flips import Index
 from lrgls_plugin.kernels.jit import helper, kernel, signed
+from lrgls_plugin.kernels.signatures import Int32s, Int64Rows, Int64s, UInt8s, UInt32Rows
 
 FREE = 2
 
@@ -36,13 +37,13 @@ def _fits(index: Index, room: np.ndarray, literal: int) -> bool:
 @kernel
 def _decimate(
     index: Index,
-    x: np.ndarray,
-    preferred: np.ndarray,
-    order: np.ndarray,
-    open_literals: np.ndarray,
-    queues: np.ndarray,
-    ends: np.ndarray,
-    room: np.ndarray,
+    x: UInt8s,
+    preferred: UInt8s,
+    order: Int64s,
+    open_literals: Int32s,
+    queues: UInt32Rows,
+    ends: Int64Rows,
+    room: Int64s,
 ) -> None:
     """`open_literals` turns negative once a clause is true. `room` is what each sum has left."""
     position = 0

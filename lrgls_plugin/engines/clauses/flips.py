@@ -6,6 +6,16 @@ import numpy as np
 
 from lrgls_plugin.costs import exact_sum
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
+from lrgls_plugin.kernels.signatures import (
+    Bools,
+    Floats,
+    Int32Rows,
+    Int64Rows,
+    Int64s,
+    UInt8s,
+    UInt32Rows,
+    UInt32s,
+)
 from lrgls_plugin.model.draft import flatten, starts_of
 from lrgls_plugin.transform.formula import Formula
 
@@ -23,15 +33,15 @@ class Index(NamedTuple):
     Sums come first among the constraints, then the formula's clauses in order.
     """
 
-    first_literal: np.ndarray  # (constraints + 1,)
-    literals: np.ndarray
-    first_occurrence: np.ndarray  # (2 * variables + 1,)
-    occurrences: np.ndarray  # clauses, by literal
-    first_term: np.ndarray  # (2 * variables + 1,)
-    terms: np.ndarray  # (sum, coefficient), by literal
-    coefficients: np.ndarray  # beside the sums' entries of `literals`
-    limits: np.ndarray  # (sums, 3): the limit, the least and the greatest coefficient
-    cost: np.ndarray  # per constraint: its weight >> shift
+    first_literal: UInt32s  # (constraints + 1,)
+    literals: UInt32s
+    first_occurrence: UInt32s  # (2 * variables + 1,)
+    occurrences: UInt32s  # clauses, by literal
+    first_term: UInt32s  # (2 * variables + 1,)
+    terms: Int64Rows  # (sum, coefficient), by literal
+    coefficients: Int64s  # beside the sums' entries of `literals`
+    limits: Int64Rows  # (sums, 3): the limit, the least and the greatest coefficient
+    cost: Int64s  # per constraint: its weight >> shift
     first_soft: int
     shift: int  # 0 unless the weights sum past int64
 
@@ -39,18 +49,18 @@ class Index(NamedTuple):
 class Walk(NamedTuple):
     """The state of one search. Soft clauses before counters[FIRST_SOFT] are treated as hard."""
 
-    x: np.ndarray
-    clause: np.ndarray  # (constraints, 4)
-    total: np.ndarray  # per sum
-    score: np.ndarray  # (variables, 2): search weight gained by flipping, on each side
-    false: np.ndarray  # (2, constraints): stacks of the false constraints of each side
-    good: np.ndarray  # stack of every variable worth flipping, and of some that no longer are
-    listed: np.ndarray  # per variable: whether it is in `good`
-    flipped_at: np.ndarray
-    counters: np.ndarray
-    multiplier: np.ndarray  # what a unit of soft weight counts for: in force, and pending
-    best: np.ndarray
-    trail: np.ndarray  # the flips since `best` was current
+    x: UInt8s
+    clause: Int32Rows  # (constraints, 4)
+    total: Int64s  # per sum
+    score: Int64Rows  # (variables, 2): search weight gained by flipping, on each side
+    false: UInt32Rows  # (2, constraints): stacks of the false constraints of each side
+    good: UInt32s  # stack of every variable worth flipping, and of some that no longer are
+    listed: Bools  # per variable: whether it is in `good`
+    flipped_at: Int64s
+    counters: Int64s
+    multiplier: Floats  # what a unit of soft weight counts for: in force, and pending
+    best: UInt8s
+    trail: UInt32s  # the flips since `best` was current
 
 
 def build_index(formula: Formula) -> Index:
@@ -83,7 +93,7 @@ def build_index(formula: Formula) -> Index:
 
 
 @kernel
-def _list_occurrences(index: Index, cursor: np.ndarray) -> None:
+def _list_occurrences(index: Index, cursor: Int64s) -> None:
     for c in range(len(index.limits), len(index.cost)):
         for i in range(index.first_literal[c], index.first_literal[c + 1]):
             index.occurrences[cursor[index.literals[i]]] = c

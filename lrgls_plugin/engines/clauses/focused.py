@@ -16,6 +16,7 @@ from lrgls_plugin.engines.clauses.flips import (
 )
 from lrgls_plugin.kernels.jit import kernel, signed
 from lrgls_plugin.kernels.random import below, uniform
+from lrgls_plugin.kernels.signatures import Floats, Rng
 from lrgls_plugin.sat.search import FormulaSearch
 from lrgls_plugin.transform.complements import HardCore
 from lrgls_plugin.work import Steps
@@ -40,7 +41,7 @@ def focused_walk(search: FormulaSearch) -> Steps:
 
 
 @kernel
-def _walk(index: Index, walk: Walk, chances: np.ndarray, rng: np.ndarray, budget: int) -> int:
+def _walk(index: Index, walk: Walk, chances: Floats, rng: Rng, budget: int) -> int:
     work = 0
     while work < budget and walk.counters[HARD]:
         c, chosen, total = walk.false[HARD, below(rng, walk.counters[HARD])], 0, 0.0

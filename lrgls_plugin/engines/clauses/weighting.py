@@ -29,6 +29,7 @@ from lrgls_plugin.engines.clauses.flips import (
 )
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 from lrgls_plugin.kernels.random import below, uniform
+from lrgls_plugin.kernels.signatures import Int32s, Rng
 
 _MAX_WEIGHT = 2**30
 
@@ -149,10 +150,10 @@ def _escape(index: Index, walk: Walk, policy: Policy, rng: np.ndarray) -> int:
 def weighted_walk(
     index: Index,
     walk: Walk,
-    base: np.ndarray,
+    base: Int32s,
     policy: Policy,
     target: int,
-    rng: np.ndarray,
+    rng: Rng,
     budget: int,
 ) -> int:
     """`base` has the soft clauses' own search weights; `target` is the cost to get under."""

@@ -31,6 +31,7 @@ from lrgls_plugin.engines.graph.neighbourhood import (
 from lrgls_plugin.engines.graph.propagation import NO_NODE, assign, commit, propagate, revert
 from lrgls_plugin.kernels.jit import inline, kernel
 from lrgls_plugin.kernels.random import bits, uniform
+from lrgls_plugin.kernels.signatures import FloatRows, Floats, Int64s, Rng, UInt8s
 
 TICKETS = 4096
 DRAWN, SPENT, YIELD = range(3)  # columns of Walk.yields
@@ -42,12 +43,12 @@ _LARGEST_STEP, _PLATEAU_YIELD = 2.0, 0.001
 
 
 class Walk(NamedTuple):
-    tickets: np.ndarray  # kinds of move, each as often as it should be drawn
-    yields: np.ndarray  # (kinds of move, 3)
-    sums: np.ndarray
-    record: np.ndarray
-    best: np.ndarray
-    unsaved: np.ndarray  # the variables that have changed since `best` was current
+    tickets: UInt8s  # kinds of move, each as often as it should be drawn
+    yields: FloatRows  # (kinds of move, 3)
+    sums: Floats
+    record: Floats
+    best: Int64s
+    unsaved: Int64s  # the variables that have changed since `best` was current
 
 
 class Climate(NamedTuple):
@@ -119,7 +120,7 @@ def anneal(
     move: Move,
     walk: Walk,
     climate: Climate,
-    rng: np.ndarray,
+    rng: Rng,
     budget: int,
 ) -> int:
     totals, counters, sums, temperature = (

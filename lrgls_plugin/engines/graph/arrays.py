@@ -6,6 +6,16 @@ import numpy as np
 
 from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.nodes import Op
+from lrgls_plugin.kernels.signatures import (
+    FloatRows,
+    Floats,
+    Int32Rows,
+    Int32s,
+    Int64Rows,
+    Int64s,
+    UInt32Rows,
+    UInt32s,
+)
 
 # Kernels compare plain integers.
 VARIABLE, CONSTANT, TABLE, SUM, PRODUCT, DIVIDE, FLOOR_DIVIDE, MODULO = map(int, list(Op)[:8])
@@ -32,58 +42,58 @@ class Graph(NamedTuple):
     """Read-only. The variables are the first nodes, each node follows its arguments, and calls
     come last. Terms on one or two variables go straight into their sums, without a node."""
 
-    size: np.ndarray  # per variable
-    first_value: np.ndarray  # (variables + 1,); a variable with a long range has no entries
-    unary_cost: np.ndarray  # per value
-    first_term: np.ndarray  # (values + 1,)
-    term_sums: np.ndarray  # by value: the sums that taking it adds to
-    term_amounts: np.ndarray
-    first_pair: np.ndarray  # (2 * variables + 1,): those of the cost, then the others
-    pairs: np.ndarray  # (edges, 4): each table on two variables, from either end
-    pair_weights: np.ndarray
-    first_key: np.ndarray  # (variables + 1,)
-    key_edges: np.ndarray  # (edges, 2): a DISTINCT node, and where `slots` has the variable's
-    slots: np.ndarray  # per value of such an edge: the entry of State.value that counts its key
-    first_call: np.ndarray  # (variables + 1,)
-    calls: np.ndarray  # nodes, by variable
-    nodes: np.ndarray  # (nodes, 4); DATA is where its table or its counts start, or its call
-    reals: np.ndarray  # (nodes, 2): a constant, a range, or how much a DISTINCT guides
-    first_arg: np.ndarray  # (nodes + 1,)
-    args: np.ndarray
-    first_user: np.ndarray  # (nodes + 1,)
-    users: np.ndarray  # (edges, 3)
-    user_weights: np.ndarray
-    numbers: np.ndarray  # all tables
-    role: np.ndarray  # per constraint
-    root: np.ndarray  # per constraint: its node
-    limits: np.ndarray  # (constraints, 4)
-    first_member: np.ndarray  # (constraints + 1,)
-    members: np.ndarray  # variables, by constraint
-    code: np.ndarray  # (calls, 2); the address is 0 where Python must be asked
+    size: Int64s  # per variable
+    first_value: UInt32s  # (variables + 1,); a variable with a long range has no entries
+    unary_cost: Floats  # per value
+    first_term: UInt32s  # (values + 1,)
+    term_sums: UInt32s  # by value: the sums that taking it adds to
+    term_amounts: Floats
+    first_pair: UInt32s  # (2 * variables + 1,): those of the cost, then the others
+    pairs: UInt32Rows  # (edges, 4): each table on two variables, from either end
+    pair_weights: Floats
+    first_key: UInt32s  # (variables + 1,)
+    key_edges: UInt32Rows  # (edges, 2): a DISTINCT node, and where `slots` has the variable's
+    slots: UInt32s  # per value of such an edge: the entry of State.value that counts its key
+    first_call: UInt32s  # (variables + 1,)
+    calls: UInt32s  # nodes, by variable
+    nodes: Int32Rows  # (nodes, 4); DATA is where its table or its counts start, or its call
+    reals: FloatRows  # (nodes, 2): a constant, a range, or how much a DISTINCT guides
+    first_arg: UInt32s  # (nodes + 1,)
+    args: UInt32s
+    first_user: UInt32s  # (nodes + 1,)
+    users: Int32Rows  # (edges, 3)
+    user_weights: Floats
+    numbers: Floats  # all tables
+    role: Int32s  # per constraint
+    root: UInt32s  # per constraint: its node
+    limits: FloatRows  # (constraints, 4)
+    first_member: UInt32s  # (constraints + 1,)
+    members: UInt32s  # variables, by constraint
+    code: Int64Rows  # (calls, 2); the address is 0 where Python must be asked
     constant: float
     entries: int  # of State.value
 
 
 class State(NamedTuple):
-    x: np.ndarray
-    value: np.ndarray  # per node, then the counts of the DISTINCT nodes
-    pending: np.ndarray  # what a marked node is to become; equal to `value` between moves
-    marked: np.ndarray  # a bit per node
-    marked_words: np.ndarray  # a bit per word of `marked`
-    trail: np.ndarray  # the entries of `value` that the move has changed...
-    trail_values: np.ndarray  # ...and what they were
-    changes: np.ndarray  # (changes, 2): a variable and its earlier value
-    totals: np.ndarray
-    counters: np.ndarray
-    multipliers: np.ndarray  # per constraint, in units of `exchange`
-    exchange: np.ndarray  # (1,)
-    distance: np.ndarray  # per constraint: how far it was from holding when the move began
-    violated: np.ndarray  # the constraints whose distance is positive
-    place: np.ndarray  # per constraint, in `violated`
-    holder: np.ndarray  # per count of a key: the variable that last took it
-    cache: np.ndarray  # of Python's answers...
-    cache_keys: np.ndarray  # ...and hashes of the questions
-    heap: np.ndarray  # scratch, for machine code
+    x: Int64s
+    value: Floats  # per node, then the counts of the DISTINCT nodes
+    pending: Floats  # what a marked node is to become; equal to `value` between moves
+    marked: Int64s  # a bit per node
+    marked_words: Int64s  # a bit per word of `marked`
+    trail: UInt32s  # the entries of `value` that the move has changed...
+    trail_values: Floats  # ...and what they were
+    changes: Int64Rows  # (changes, 2): a variable and its earlier value
+    totals: Floats
+    counters: Int64s
+    multipliers: Floats  # per constraint, in units of `exchange`
+    exchange: Floats  # (1,)
+    distance: Floats  # per constraint: how far it was from holding when the move began
+    violated: UInt32s  # the constraints whose distance is positive
+    place: UInt32s  # per constraint, in `violated`
+    holder: UInt32s  # per count of a key: the variable that last took it
+    cache: Floats  # of Python's answers...
+    cache_keys: Int64s  # ...and hashes of the questions
+    heap: Int64s  # scratch, for machine code
     python: int  # the address of the callback
 
 

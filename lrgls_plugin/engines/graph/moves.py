@@ -32,18 +32,19 @@ from lrgls_plugin.engines.graph.neighbourhood import (
 )
 from lrgls_plugin.kernels.jit import inline, signed
 from lrgls_plugin.kernels.random import below, bits, uniform
+from lrgls_plugin.kernels.signatures import Int64s, UInt32Rows
 
 RECENT = 10  # neighbours that are remembered for each value of a permutation
 IMPOSSIBLE = -(2**40)  # a length, which stays negative whatever is added to the move
 
 
 class Move(NamedTuple):
-    variables: np.ndarray
-    values: np.ndarray
-    stamps: np.ndarray  # per variable: the last move that took it in
-    stamp: np.ndarray  # (1,)
-    recent: np.ndarray  # (keys, RECENT): the keys that have lately stood next to each
-    columns: np.ndarray  # (2,): the places that a swap was made at
+    variables: Int64s
+    values: Int64s
+    stamps: Int64s  # per variable: the last move that took it in
+    stamp: Int64s  # (1,)
+    recent: UInt32Rows  # (keys, RECENT): the keys that have lately stood next to each
+    columns: Int64s  # (2,): the places that a swap was made at
 
 
 def new_move(graph: Graph) -> Move:

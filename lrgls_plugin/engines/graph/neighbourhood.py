@@ -8,6 +8,7 @@ import numpy as np
 
 from lrgls_plugin.engines.graph.arrays import HARD
 from lrgls_plugin.engines.graph.building import Layout
+from lrgls_plugin.kernels.signatures import Int32Cube, Int32Rows, Int32s, Int64Rows, Int64s, UInt32s
 from lrgls_plugin.model.draft import flatten, starts_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import AllDifferent, Linear
@@ -30,21 +31,21 @@ class Neighbourhood(NamedTuple):
     """Read-only. A row is the scope of a constraint, in order. Rows of one length that share no
     variable form a family, as in a grid; the last family has all other rows."""
 
-    kinds: np.ndarray  # (kinds of move, 3)
-    first_row: np.ndarray  # (families + 1,)
-    first_cell: np.ndarray  # (rows + 1,)
-    cells: np.ndarray  # variables, by row
-    place: np.ndarray  # (families, variables, 2): a row that has the variable, or -1, and where
-    counter: np.ndarray  # per row: a DISTINCT node that reordering the row leaves alone, or 0
-    key_edge: np.ndarray  # per variable: where `Graph.slots` has its keys in an invariant, or -1
-    domain: np.ndarray  # per variable: the number of its domain
-    first_identity: np.ndarray  # per domain, or -1 for a long range
-    identity: np.ndarray  # per value of a domain: equal for equal values
-    value_of: np.ndarray  # (domains, identities): the value's index, or -1
-    alike: np.ndarray  # (fields, values of all domains, 3): the values in order of each field
-    origin: np.ndarray  # per domain: the first value of a long range
-    first_difference: np.ndarray  # (variables + 1,)
-    differences: np.ndarray  # by variable: the variables that must have other values
+    kinds: Int64Rows  # (kinds of move, 3)
+    first_row: Int64s  # (families + 1,)
+    first_cell: Int64s  # (rows + 1,)
+    cells: UInt32s  # variables, by row
+    place: Int32Cube  # (families, variables, 2): a row that has the variable, or -1, and where
+    counter: Int64s  # per row: a DISTINCT node that reordering the row leaves alone, or 0
+    key_edge: Int64s  # per variable: where `Graph.slots` has its keys in an invariant, or -1
+    domain: UInt32s  # per variable: the number of its domain
+    first_identity: Int64s  # per domain, or -1 for a long range
+    identity: Int32s  # per value of a domain: equal for equal values
+    value_of: Int32Rows  # (domains, identities): the value's index, or -1
+    alike: Int32Cube  # (fields, values of all domains, 3): the values in order of each field
+    origin: Int64s  # per domain: the first value of a long range
+    first_difference: Int64s  # (variables + 1,)
+    differences: UInt32s  # by variable: the variables that must have other values
 
 
 def choose_invariants(layout: Layout, vcsp: Vcsp) -> list[tuple[int, AllDifferent | Linear]]:

@@ -291,7 +291,7 @@ def _called(graph: Graph, state: State, node: int) -> float:
         state.counters[WORK] += 2
     line = (question >> 24) & (len(state.cache) - 1)
     if state.cache_keys[line] != question:
-        state.cache[line] = call_address(state.python, state.x, signed(call), state.heap)
+        state.cache[line] = call_address(state.python, 0, signed(call), 0)
         state.cache_keys[line] = question
     return state.cache[line]
 

@@ -5,7 +5,6 @@ import numpy as np
 from lrgls_plugin import startup
 from lrgls_plugin.engines.graph.cliques import differing_pairs, permutations_in
 from lrgls_plugin.engines.graph.search import FEWEST_TIMES, GraphSearch
-from lrgls_plugin.kernels import first_run
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Linear
 from lrgls_plugin.runtime.schedule import Technique
@@ -74,7 +73,6 @@ def _on_values(search: GraphSearch) -> list[Technique]:
 
     # Where nothing is soft, repair mostly needs no help.
     start = _EASY if has_costs else 10 * _EASY + _PER_CONSTRAINT * len(vcsp.wide)
-    first_run.expect_graph()
     return [Technique("graph", _annealing(search), share, start, is_steady=True)]
 
 
@@ -84,10 +82,6 @@ def _has_costs(vcsp: Vcsp) -> bool:
 
 
 def _annealing(search: GraphSearch) -> Steps:
-    # The other engines can be compiled while the helper works, but not once it has been waited for.
-    while first_run.is_helper_busy() and (search.is_schedule or search.context.work < 10 * _EASY):
-        yield MILLISECOND
-    first_run.wait_for_graph()
     with startup.loading:
         from lrgls_plugin.engines.graph.runs import annealing_runs
     yield from annealing_runs(search)

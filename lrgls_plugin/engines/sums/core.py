@@ -5,24 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from lrgls_plugin.engines.sums.rows import Rows
+from lrgls_plugin.kernels.signatures import Floats, Int64s, UInt32s
 from lrgls_plugin.model.draft import starts_of
 
 
 class Core(NamedTuple):
     """Read-only. As `Rows`, over the variables that still have a choice and the rows they reach."""
 
-    first_value: np.ndarray
-    owner: np.ndarray  # per value
-    cost: np.ndarray
-    reduced: np.ndarray
-    first_entry: np.ndarray
-    row: np.ndarray
-    amount: np.ndarray
-    first_member: np.ndarray  # (rows + 1,)
-    members: np.ndarray  # values, by row
-    member_amounts: np.ndarray
-    limit: np.ndarray
-    weight: np.ndarray  # 0 for a hard row
+    first_value: Int64s
+    owner: UInt32s  # per value
+    cost: Floats
+    reduced: Floats
+    first_entry: UInt32s
+    row: UInt32s
+    amount: Floats
+    first_member: Int64s  # (rows + 1,)
+    members: UInt32s  # values, by row
+    member_amounts: Floats
+    limit: Floats
+    weight: Floats  # 0 for a hard row
 
 
 class Restriction(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 
 from lrgls_plugin.engines.sums.rows import Rows
 from lrgls_plugin.kernels.jit import inline, kernel
+from lrgls_plugin.kernels.signatures import Floats
 
 BOUND, STEP, FAILURES, ITERATIONS = range(4)  # entries of Ascent.record
 _MIX = 0.025, 0.15  # of the latest excess into the direction, at least and at most
@@ -16,11 +17,11 @@ _MAX_ITERATIONS = 6000
 
 
 class Ascent(NamedTuple):
-    multipliers: np.ndarray  # the best so far
-    trial: np.ndarray
-    excess: np.ndarray  # per row, at the relaxation's latest solution
-    direction: np.ndarray  # the average of those
-    record: np.ndarray
+    multipliers: Floats  # the best so far
+    trial: Floats
+    excess: Floats  # per row, at the relaxation's latest solution
+    direction: Floats  # the average of those
+    record: Floats
     reach: float  # a typical cost, which sizes the first steps
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from lrgls_plugin.engines.sums.core import Core
 from lrgls_plugin.kernels.jit import inline, kernel, signed
 from lrgls_plugin.kernels.random import below, bits, exponential, uniform
+from lrgls_plugin.kernels.signatures import Floats, Int64s, Rng, UInt32s
 
 COST, BEST_COST, STRICTNESS = range(3)  # entries of Walk.totals
 BROKEN, STAMP, CHANGES, QUEUED, WORK, MOVES, RISES, STREAK = range(8)  # entries of Walk.counters
@@ -20,18 +21,18 @@ _EFFORT = 200, 60  # of settling: at most this much work, and this many times th
 
 
 class Walk(NamedTuple):
-    x: np.ndarray  # per variable: its value
-    best: np.ndarray
-    excess: np.ndarray  # per row
-    multipliers: np.ndarray  # per row: the price of a unit of excess is this...
-    surcharges: np.ndarray  # ...and this times the strictness
-    totals: np.ndarray
-    counters: np.ndarray
-    changes: np.ndarray  # the values that the move has left
-    stamps: np.ndarray  # per variable: the last move that changed it
-    queue: np.ndarray  # rows to settle
-    queue_stamps: np.ndarray
-    before: np.ndarray  # per queued row: its excess when the move began
+    x: Int64s  # per variable: its value
+    best: Int64s
+    excess: Floats  # per row
+    multipliers: Floats  # per row: the price of a unit of excess is this...
+    surcharges: Floats  # ...and this times the strictness
+    totals: Floats
+    counters: Int64s
+    changes: Int64s  # the values that the move has left
+    stamps: Int64s  # per variable: the last move that changed it
+    queue: UInt32s  # rows to settle
+    queue_stamps: Int64s
+    before: Floats  # per queued row: its excess when the move began
 
 
 def new_walk(core: Core, x: np.ndarray, multipliers: np.ndarray, surcharges: np.ndarray) -> Walk:
@@ -186,7 +187,7 @@ def _reprice(core: Core, walk: Walk) -> None:
 
 
 @kernel
-def eject(core: Core, walk: Walk, temperature: float, rng: np.ndarray, budget: int) -> int:
+def eject(core: Core, walk: Walk, temperature: float, rng: Rng, budget: int) -> int:
     counters, totals = walk.counters, walk.totals
     counters[WORK] = 0
     while counters[WORK] < budget:

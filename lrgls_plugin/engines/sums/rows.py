@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrgls_plugin.costs import Costs
+from lrgls_plugin.kernels.signatures import Floats, UInt32s
 from lrgls_plugin.model.blocks import Clauses, Tables
 from lrgls_plugin.model.draft import starts_of
 from lrgls_plugin.model.vcsp import Vcsp
@@ -21,14 +22,14 @@ _MAX_NOGOODS = 64  # of one table on three variables or more
 class Rows(NamedTuple):
     """Read-only. The values of all variables are numbered through."""
 
-    first_value: np.ndarray  # (variables + 1,)
-    cost: np.ndarray  # per value; inf forbids it
-    first_entry: np.ndarray  # (values + 1,)
-    row: np.ndarray  # by value: the rows that it adds to
-    amount: np.ndarray
-    limit: np.ndarray  # per row: its sum must be at most this...
-    weight: np.ndarray  # ...or this is paid; inf for a hard row
-    cap: np.ndarray  # per row: a multiplier up to this never charges more than the weight
+    first_value: UInt32s  # (variables + 1,)
+    cost: Floats  # per value; inf forbids it
+    first_entry: UInt32s  # (values + 1,)
+    row: UInt32s  # by value: the rows that it adds to
+    amount: Floats
+    limit: Floats  # per row: its sum must be at most this...
+    weight: Floats  # ...or this is paid; inf for a hard row
+    cap: Floats  # per row: a multiplier up to this never charges more than the weight
 
 
 class Program(NamedTuple):

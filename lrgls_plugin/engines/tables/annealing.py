@@ -7,6 +7,7 @@ from lrgls_plugin.engines.tables.moves import copy_values, move, other_value_wit
 from lrgls_plugin.engines.tables.search import NetworkSearch
 from lrgls_plugin.kernels.jit import kernel
 from lrgls_plugin.kernels.random import exponential
+from lrgls_plugin.kernels.signatures import Int32s, Rng
 from lrgls_plugin.work import Steps
 
 
@@ -14,12 +15,12 @@ from lrgls_plugin.work import Steps
 def _anneal(
     net: Network,
     state: State,
-    rng: np.ndarray,
+    rng: Rng,
     temperature: float,
     cooling: float,
     sweeps: int,
     budget: int,
-    best: np.ndarray,
+    best: Int32s,
     best_cost: int,
 ) -> tuple[int, int, int]:
     """Returns the sweeps done, their work, and the cost of `best`.

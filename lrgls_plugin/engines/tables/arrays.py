@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lrgls_plugin.kernels.signatures import CostArray, Int32s, Int64s, UInt32Rows, UInt32s
 from lrgls_plugin.kernels.vectors import VECTOR_WIDTH
 from lrgls_plugin.model.draft import starts_of
 from lrgls_plugin.transform.factors import Factors
@@ -21,29 +22,29 @@ class Network(NamedTuple):
     Costs are int32 if every variable's total fits, else int64.
     """
 
-    size: np.ndarray  # (variables,)
-    row: np.ndarray  # (variables + 1,) where each variable's padded row of values starts
-    unary: np.ndarray  # per value; the padding costs more than any value can
-    pool: np.ndarray  # all tables
-    first_edge: np.ndarray  # (variables + 1,)
-    edges: np.ndarray  # (2 * binary factors, 4)
-    reverse: np.ndarray  # the same edge from the other end
-    first_membership: np.ndarray  # (variables + 1,)
-    memberships: np.ndarray  # rows of `members`, by variable
-    first_member: np.ndarray  # (wide factors + 1,)
-    members: np.ndarray  # (sum of arities, 3), by factor
-    table: np.ndarray  # (wide factors + 1,) start in the pool
-    effort: np.ndarray  # (variables,) work of one move
+    size: Int64s  # (variables,)
+    row: UInt32s  # (variables + 1,) where each variable's padded row of values starts
+    unary: CostArray  # per value; the padding costs more than any value can
+    pool: CostArray  # all tables
+    first_edge: UInt32s  # (variables + 1,)
+    edges: UInt32Rows  # (2 * binary factors, 4)
+    reverse: UInt32s  # the same edge from the other end
+    first_membership: UInt32s  # (variables + 1,)
+    memberships: UInt32s  # rows of `members`, by variable
+    first_member: UInt32s  # (wide factors + 1,)
+    members: UInt32Rows  # (sum of arities, 3), by factor
+    table: Int64s  # (wide factors + 1,) start in the pool
+    effort: UInt32s  # (variables,) work of one move
     constant: int
     top: int
     ceiling: int  # above every real entry of State.local, below its padding
 
 
 class State(NamedTuple):
-    x: np.ndarray
-    local: np.ndarray  # per value: what the variable's factors would cost if it took the value
-    entry: np.ndarray  # per wide factor: its current position in the pool
-    cost: np.ndarray  # (1,)
+    x: Int32s
+    local: CostArray  # per value: what the variable's factors would cost if it took the value
+    entry: Int64s  # per wide factor: its current position in the pool
+    cost: Int64s  # (1,)
 
 
 def empty_state(net: Network) -> State:

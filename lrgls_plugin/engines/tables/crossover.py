@@ -5,12 +5,13 @@ import numpy as np
 from lrgls_plugin.engines.tables.arrays import FACTOR, NEIGHBOUR, VARIABLE, Network, State
 from lrgls_plugin.engines.tables.moves import rare_move
 from lrgls_plugin.kernels.jit import inline, kernel
+from lrgls_plugin.kernels.signatures import Int32Rows, Int32s
 
 QUEUED = -1
 
 
 @kernel
-def cross(net: Network, state: State, donor: np.ndarray, queue: np.ndarray, old: np.ndarray) -> int:
+def cross(net: Network, state: State, donor: Int32s, queue: Int32Rows, old: Int32s) -> int:
     """On each connected component where the two differ, take the donor's side unless it is dearer.
 
     `queue` and `old` are scratch, one entry per variable.

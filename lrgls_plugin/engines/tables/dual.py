@@ -21,6 +21,7 @@ from lrgls_plugin.engines.tables.arrays import (
 )
 from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import exponential
+from lrgls_plugin.kernels.signatures import Floats, Int32s, Int64s, Rng
 from lrgls_plugin.kernels.vectors import VECTOR_WIDTH, lower_to_sum
 from lrgls_plugin.model.draft import starts_of
 from lrgls_plugin.work import Steps
@@ -29,15 +30,15 @@ from lrgls_plugin.work import Steps
 class Dual(NamedTuple):
     """A slot is one factor's copy of one variable: the edges first, then the members."""
 
-    first: np.ndarray  # per slot: where its row of multipliers starts
-    moved: np.ndarray  # the multipliers: cost moved from the factor to the value
-    belief: np.ndarray  # per value: unary cost plus all that was moved to it
-    reduced: np.ndarray  # per value: the least that taking it adds to the bound
-    marginal: np.ndarray  # scratch: one row
-    score: np.ndarray  # scratch: one row
-    joint: np.ndarray  # scratch: one wide table
-    x: np.ndarray  # the decoded assignment
-    totals: np.ndarray  # the bound so far, and the magnitude of what was summed for it
+    first: Int64s  # per slot: where its row of multipliers starts
+    moved: Floats  # the multipliers: cost moved from the factor to the value
+    belief: Floats  # per value: unary cost plus all that was moved to it
+    reduced: Floats  # per value: the least that taking it adds to the bound
+    marginal: Floats  # scratch: one row
+    score: Floats  # scratch: one row
+    joint: Floats  # scratch: one wide table
+    x: Int32s  # the decoded assignment
+    totals: Floats  # the bound so far, and the magnitude of what was summed for it
 
 
 def multiplier_count(net: Network) -> int:
@@ -219,7 +220,7 @@ def _update(net: Network, dual: Dual, forward: bool, done: int, budget: int) -> 
 
 
 @kernel
-def decode(net: Network, dual: Dual, forward: bool, noise: float, rng: np.ndarray) -> int:
+def decode(net: Network, dual: Dual, forward: bool, noise: float, rng: Rng) -> int:
     """Fill `dual.x`, in the direction opposite to the last sweep's.
 
     Each variable takes its best value, given those before it and the multipliers after.

@@ -16,6 +16,7 @@ from lrgls_plugin.engines.tables.arrays import (
 )
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 from lrgls_plugin.kernels.random import below
+from lrgls_plugin.kernels.signatures import Int32s
 from lrgls_plugin.kernels.vectors import (
     VECTOR_WIDTH,
     add_difference,
@@ -109,7 +110,7 @@ def rare_move(net: Network, state: State, v: int, new: int) -> int:
 
 
 @kernel
-def move_to(net: Network, state: State, target: np.ndarray) -> int:
+def move_to(net: Network, state: State, target: Int32s) -> int:
     work = len(target)
     for v in range(len(target)):
         if state.x[v] != target[v]:

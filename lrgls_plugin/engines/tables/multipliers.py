@@ -32,6 +32,7 @@ from lrgls_plugin.engines.tables.tabu import (
 )
 from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import below
+from lrgls_plugin.kernels.signatures import Int64Rows, Int64s, Rng
 from lrgls_plugin.model.draft import starts_of
 from lrgls_plugin.work import Steps
 
@@ -45,8 +46,8 @@ _UNARY, _EDGE, _MEMBER = range(3)
 class Rises(NamedTuple):
     """A ring of the rises still in force."""
 
-    log: np.ndarray  # (_MEMORY, 4): kind, edge or member, variable, place in the priced table
-    made: np.ndarray  # (1,) since the run began
+    log: Int64Rows  # (_MEMORY, 4): kind, edge or member, variable, place in the priced table
+    made: Int64s  # (1,) since the run began
 
 
 def _unshared(net: Network) -> tuple[Network, np.ndarray] | None:
@@ -163,7 +164,7 @@ def _walk(
     priced: State,
     tabu: Tabu,
     rises: Rises,
-    rng: np.ndarray,
+    rng: Rng,
     memory: int,
     budget: int,
 ) -> int:

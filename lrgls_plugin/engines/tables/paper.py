@@ -21,6 +21,7 @@ from lrgls_plugin.engines.tables.moves import copy_values, move, rare_move, stat
 from lrgls_plugin.engines.tables.presolve import Reduction, settle, starting_values
 from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import below, uniform
+from lrgls_plugin.kernels.signatures import Floats, Int32s, Int64s, Rng
 from lrgls_plugin.kernels.vectors import VECTOR_WIDTH, add_multiple
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
@@ -34,17 +35,17 @@ _TIE_BREAK = 1e-7
 class Program(NamedTuple):
     """The integer program (IP) and its relaxation LR(u); every array has an entry per value."""
 
-    a: np.ndarray  # the most that the value can conflict with
-    a_tilde: np.ndarray  # the tightened coefficients
-    u: np.ndarray  # multipliers, in [0, 1/2]: the objective is half the sum of eta
-    conflict_price: np.ndarray  # the sum of u over the values that this one conflicts with
-    c: np.ndarray  # reduced costs
-    subgradient: np.ndarray
+    a: Floats  # the most that the value can conflict with
+    a_tilde: Floats  # the tightened coefficients
+    u: Floats  # multipliers, in [0, 1/2]: the objective is half the sum of eta
+    conflict_price: Floats  # the sum of u over the values that this one conflicts with
+    c: Floats  # reduced costs
+    subgradient: Floats
 
 
 class Run(NamedTuple):
-    best: np.ndarray
-    counters: np.ndarray  # cost of `best`, subgradient iterations so far
+    best: Int32s
+    counters: Int64s  # cost of `best`, subgradient iterations so far
 
 
 def new_program(net: Network) -> Program:
@@ -77,7 +78,7 @@ def lrgls(
     state: State,
     p: Program,
     run: Run,
-    rng: np.ndarray,
+    rng: Rng,
     n1: int,
     k: int,
     last: int,
@@ -109,7 +110,7 @@ def _keep_if_best(state: State, run: Run) -> None:
 
 
 @kernel
-def _conflict_bounds(net: Network, a: np.ndarray) -> None:
+def _conflict_bounds(net: Network, a: Floats) -> None:
     for i in range(len(net.size)):
         for e in range(net.first_edge[i], net.first_edge[i + 1]):
             for k in range(net.size[i]):
@@ -120,7 +121,7 @@ def _conflict_bounds(net: Network, a: np.ndarray) -> None:
 
 
 @kernel
-def psi(net: Network, state: State, a: np.ndarray, i: int, k: int) -> float:
+def psi(net: Network, state: State, a: Floats, i: int, k: int) -> float:
     """The left side of constraint (2), with coefficients `a`."""
     at = net.row[i] + k
     return (a[at] if state.x[i] == k else 0.0) + (state.local[at] - net.unary[at])

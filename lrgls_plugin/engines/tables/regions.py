@@ -18,14 +18,15 @@ from lrgls_plugin.engines.tables.moves import move_along, other_value_within, ra
 from lrgls_plugin.engines.tables.search import NetworkSearch
 from lrgls_plugin.kernels.jit import helper, kernel, signed
 from lrgls_plugin.kernels.random import below, exponential, uniform
+from lrgls_plugin.kernels.signatures import Int32s, Int64s, Rng, UInt32Rows, UInt32s
 from lrgls_plugin.work import Steps
 
 _MAX_REGION = 64
 
 
 class Region(NamedTuple):
-    variables: np.ndarray
-    slot: np.ndarray  # per variable of the network: its place in `variables`, or -1
+    variables: Int64s
+    slot: Int32s  # per variable of the network: its place in `variables`, or -1
 
 
 class Workshop(NamedTuple):
@@ -33,9 +34,9 @@ class Workshop(NamedTuple):
 
     region: Region
     state: State
-    first_edge: np.ndarray
-    edges: np.ndarray
-    best: np.ndarray
+    first_edge: UInt32s
+    edges: UInt32Rows
+    best: Int64s
 
 
 def new_workshop(net: Network) -> Workshop:
@@ -166,7 +167,7 @@ def _reanneal(
     net: Network,
     state: State,
     shop: Workshop,
-    rng: np.ndarray,
+    rng: Rng,
     hot: float,
     cold: float,
     budget: int,

@@ -1,4 +1,4 @@
-"""Start a search on cost tables. Numba is loaded only if simplification leaves something to do."""
+"""Start a search on cost tables. Kernels load only if simplification leaves something to do."""
 
 from functools import partial
 

@@ -11,6 +11,7 @@ from lrgls_plugin.engines.tables.moves import copy_values, move, move_to, state_
 from lrgls_plugin.engines.tables.search import NetworkSearch
 from lrgls_plugin.kernels.jit import inline, kernel, signed
 from lrgls_plugin.kernels.random import below
+from lrgls_plugin.kernels.signatures import Bools, Int32s, Int64s, Rng, UInt32s
 from lrgls_plugin.kernels.vectors import VECTOR_WIDTH, at_most, lowest_bit
 from lrgls_plugin.work import Steps
 
@@ -18,11 +19,11 @@ _MAX_SCANNED = 600  # variables per step
 
 
 class Tabu(NamedTuple):
-    until: np.ndarray  # per value: the step from which it may be taken again
-    costly: np.ndarray  # a superset of the variables that cost something
-    listed: np.ndarray  # per variable: whether it is in `costly`
-    counters: np.ndarray  # steps, length of `costly`, cost of `best`
-    best: np.ndarray
+    until: Int64s  # per value: the step from which it may be taken again
+    costly: UInt32s  # a superset of the variables that cost something
+    listed: Bools  # per variable: whether it is in `costly`
+    counters: Int64s  # steps, length of `costly`, cost of `best`
+    best: Int32s
 
 
 def new_tabu(net: Network) -> Tabu:
@@ -138,7 +139,7 @@ def best_move(
 
 @kernel
 def _walk(
-    net: Network, state: State, tabu: Tabu, rng: np.ndarray, spread: int, slope: float, budget: int
+    net: Network, state: State, tabu: Tabu, rng: Rng, spread: int, slope: float, budget: int
 ) -> int:
     counters, work = tabu.counters, 0
     while work < budget:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lrgls_plugin.expressions.compiled.heap import new_heap
+from lrgls_plugin.kernels.signatures import Bools, FloatRows, Floats, Int64Rows, Int64s
 
 TABLE, SUM, PRODUCT, DISTINCT, EQUAL, COMPILED, CALL = range(7)
 # Columns of System.limits. A total within TOLERANCE of a limit is left to Python to judge.
@@ -19,39 +20,39 @@ FORBIDDEN = -1.0
 class System(NamedTuple):
     """Read-only. A slot is one place in a constraint's scope. Costs are above each one's floor."""
 
-    size: np.ndarray  # per variable
-    first_value: np.ndarray  # (variables + 1,)
-    identity: np.ndarray  # per value: equal for equal values of different variables
-    first_use: np.ndarray  # (variables + 1,)
-    uses: np.ndarray  # slots, by variable
-    kind: np.ndarray  # per constraint
-    first_slot: np.ndarray  # (constraints + 1,)
-    slots: np.ndarray  # (slots, 3)
-    weight: np.ndarray  # of a condition: its cost, or FORBIDDEN; 0 where entries carry their costs
-    base: np.ndarray  # where its entries start in `numbers`, or its counts in `takers`
-    limits: np.ndarray  # (constraints, 4)
-    key_count: np.ndarray  # per constraint: how many keys it has
-    target: np.ndarray  # per constraint: the slot that a product is compared with
-    code: np.ndarray  # (constraints, 2): its machine code's address, and its member
-    supported: np.ndarray  # per constraint: whether its distance is that to a known solution
-    numbers: np.ndarray  # table entries, terms, and factors
-    keys: np.ndarray
+    size: Int64s  # per variable
+    first_value: Int64s  # (variables + 1,)
+    identity: Int64s  # per value: equal for equal values of different variables
+    first_use: Int64s  # (variables + 1,)
+    uses: Int64s  # slots, by variable
+    kind: Int64s  # per constraint
+    first_slot: Int64s  # (constraints + 1,)
+    slots: Int64Rows  # (slots, 3)
+    weight: Floats  # of a condition: its cost, or FORBIDDEN; 0 where entries carry their costs
+    base: Int64s  # where its entries start in `numbers`, or its counts in `takers`
+    limits: FloatRows  # (constraints, 4)
+    key_count: Int64s  # per constraint: how many keys it has
+    target: Int64s  # per constraint: the slot that a product is compared with
+    code: Int64Rows  # (constraints, 2): its machine code's address, and its member
+    supported: Bools  # per constraint: whether its distance is that to a known solution
+    numbers: Floats  # table entries, terms, and factors
+    keys: Int64s
     counts: int
     cached_rows: int
 
 
 class State(NamedTuple):
-    x: np.ndarray
-    tally: np.ndarray  # a table's entry, a sum, a logarithm, keys in use, or steps to the support
-    takers: np.ndarray  # per key; for a product, its factors of each sign
-    support: np.ndarray  # per slot: a value of a tuple known to hold, or -1
-    signature: np.ndarray  # per constraint: a hash of its values
-    row_signature: np.ndarray  # per cached row: what it was computed for
-    rows: np.ndarray  # (cached rows, largest domain)
-    row: np.ndarray  # scratch: one constraint's measure for each value of a variable
-    heap: np.ndarray  # scratch, for machine code
-    side_work: np.ndarray  # (1,) done in callbacks and machine code since the kernel started
-    halt: np.ndarray  # (1,) set by Python when its answers no longer mean anything
+    x: Int64s
+    tally: Floats  # a table's entry, a sum, a logarithm, keys in use, or steps to the support
+    takers: Int64s  # per key; for a product, its factors of each sign
+    support: Int64s  # per slot: a value of a tuple known to hold, or -1
+    signature: Int64s  # per constraint: a hash of its values
+    row_signature: Int64s  # per cached row: what it was computed for
+    rows: FloatRows  # (cached rows, largest domain)
+    row: Floats  # scratch: one constraint's measure for each value of a variable
+    heap: Int64s  # scratch, for machine code
+    side_work: Int64s  # (1,) done in callbacks and machine code since the kernel started
+    halt: Bools  # (1,) set by Python when its answers no longer mean anything
 
 
 def empty_state(system: System) -> State:

@@ -6,7 +6,7 @@ Variables are chosen by domain size over weighted degree (Boussemart et al.).
 import math
 from collections.abc import Generator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from lrgls_plugin.engines.wide.measures import cost_of, measure_row, retally, sh
 from lrgls_plugin.engines.wide.search import WideSearch
 from lrgls_plugin.kernels.jit import helper, inline, kernel
 from lrgls_plugin.kernels.random import uniform
+from lrgls_plugin.kernels.signatures import Bools, Floats, Int64Rows, Int64s, Rng
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.work import Steps
 
@@ -39,17 +40,17 @@ _MAX_TRAIL = 4_000_000
 
 
 class Tree(NamedTuple):
-    charge: np.ndarray  # per value: the cost of the constraints it would complete; inf if removed
-    assigned: np.ndarray  # per variable
-    open_slots: np.ndarray  # per constraint: how many of its variables are unassigned
-    failures: np.ndarray  # per variable: its weighted degree
-    path: np.ndarray  # per depth: the variable, and the trail's length before it was assigned
-    paid: np.ndarray  # per depth: the cost of the assignments above
-    trail_places: np.ndarray
-    trail_charges: np.ndarray
-    counters: np.ndarray
-    permutations: np.ndarray  # the hard all-different constraints that need every key
-    holder: np.ndarray  # scratch, per key: the one slot that can take it, _NOBODY or _SEVERAL
+    charge: Floats  # per value: the cost of the constraints it would complete; inf if removed
+    assigned: Bools  # per variable
+    open_slots: Int64s  # per constraint: how many of its variables are unassigned
+    failures: Floats  # per variable: its weighted degree
+    path: Int64Rows  # per depth: the variable, and the trail's length before it was assigned
+    paid: Floats  # per depth: the cost of the assignments above
+    trail_places: Int64s
+    trail_charges: Floats
+    counters: Int64s
+    permutations: Int64s  # the hard all-different constraints that need every key
+    holder: Int64s  # scratch, per key: the one slot that can take it, _NOBODY or _SEVERAL
 
 
 def backtracking_search(search: WideSearch) -> Steps:
@@ -129,7 +130,7 @@ def _charge(tree: Tree, place: int, amount: float) -> None:
 
 
 @helper
-def _check_last(system: System, state: State, ask: Any, tree: Tree, slot: int) -> None:
+def _check_last(system: System, state: State, ask: int, tree: Tree, slot: int) -> None:
     """Charge the values of a constraint's last unassigned variable."""
     v, c = system.slots[slot, VARIABLE], system.slots[slot, CONSTRAINT]
     measure_row(system, state, ask, slot, False)
@@ -140,7 +141,7 @@ def _check_last(system: System, state: State, ask: Any, tree: Tree, slot: int) -
 
 
 @kernel
-def _check_unary(system: System, state: State, ask: Any, tree: Tree) -> None:
+def _check_unary(system: System, state: State, ask: int, tree: Tree) -> None:
     for c in range(len(system.kind)):
         if tree.open_slots[c] == 1:
             _check_last(system, state, ask, tree, system.first_slot[c])
@@ -222,7 +223,7 @@ def _place_keys(system: System, state: State, tree: Tree, c: int) -> bool:
 
 
 @helper
-def _assign(system: System, state: State, ask: Any, tree: Tree, v: int, value: int) -> None:
+def _assign(system: System, state: State, ask: int, tree: Tree, v: int, value: int) -> None:
     shift(system, state, v, value)
     tree.assigned[v] = True
     for i in range(system.first_use[v], system.first_use[v + 1]):
@@ -283,7 +284,7 @@ def _branch(system: System, tree: Tree, rng: np.ndarray) -> tuple[int, int, floa
 
 @kernel
 def _explore(
-    system: System, state: State, ask: Any, tree: Tree, ceiling: float, rng: np.ndarray, budget: int
+    system: System, state: State, ask: int, tree: Tree, ceiling: float, rng: Rng, budget: int
 ) -> int:
     """Resumable. A leaf is reported once: the next call starts by retracting it."""
     counters, count = tree.counters, len(system.size)

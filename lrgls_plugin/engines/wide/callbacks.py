@@ -1,6 +1,5 @@
 """Let kernels ask Python about the constraints that only Python can evaluate."""
 
-import ctypes
 import itertools
 import operator
 from collections.abc import Sequence
@@ -12,11 +11,10 @@ from lrgls_plugin.engines.wide.arrays import FORBIDDEN, State, System
 from lrgls_plugin.engines.wide.measures import ASK_COST, ASK_SUPPORT
 from lrgls_plugin.engines.wide.supports import Supports
 from lrgls_plugin.expressions.compiled.heap import ROUNDS
+from lrgls_plugin.kernels.calls import CALLBACK, address_of
 from lrgls_plugin.model.functions import Function, in_chunks
 from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.runtime.context import Context
-
-_ASK = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)
 
 
 class Bridge:
@@ -31,7 +29,8 @@ class Bridge:
         charges: np.ndarray | None = None,
     ) -> None:
         """Rows skip the values whose charge is infinite."""
-        self.ask = _ASK(self._answer)
+        self._callback = CALLBACK(self._answer)
+        self.ask = address_of(self._callback)
         self._proceed, self._wide, self._state = context.controller.clock.proceed, wide, state
         self._charges, self._first_value = charges, system.first_value.tolist()
         self._value_of = state.x.data.__getitem__
@@ -48,7 +47,7 @@ class Bridge:
         work, self._side_work[0], self._heap[ROUNDS] = self._side_work[0], 0, 0
         return work
 
-    def _answer(self, c: int, request: int) -> float:
+    def _answer(self, c: int, request: int, unused: int) -> float:
         try:
             if self._failure is None:
                 values = list(map(self._value_of, self._wide[c].scope))

@@ -1,10 +1,8 @@
 """How far each constraint is from holding, kept up to date as variables change.
 
 A measure is 0 if the constraint costs nothing, minus a distance if it is forbidden, and
-otherwise its cost, which for a condition grows with the distance. `ask` is a `callbacks.Bridge`.
+otherwise its cost, which for a condition grows with the distance. `ask` is a `Bridge`'s address.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +27,7 @@ from lrgls_plugin.engines.wide.arrays import (
     State,
     System,
 )
-from lrgls_plugin.kernels.calls import call_compiled
+from lrgls_plugin.kernels.calls import call_address, call_compiled
 from lrgls_plugin.kernels.jit import helper, inline, kernel, signed
 
 # Requests to Python other than a row, which is asked for by its slot.
@@ -124,7 +122,7 @@ def _excess(system: System, c: int, total: float) -> float:
 
 
 @helper
-def _product_measure(system: System, state: State, ask: Any, c: int) -> float:
+def _product_measure(system: System, state: State, ask: int, c: int) -> float:
     negatives, zeros = state.takers[system.base[c]], state.takers[system.base[c] + 1]
     product = 0.0 if zeros else (1 - 2 * (negatives % 2)) * np.exp(state.tally[c])
     slot = system.target[c]
@@ -132,23 +130,23 @@ def _product_measure(system: System, state: State, ask: Any, c: int) -> float:
     target = system.numbers[system.slots[slot, DATA] + 3 * value + TARGET_VALUE]
     excess = _excess(system, c, product - target)
     if not abs(excess) > system.limits[c, TOLERANCE] * (1 + abs(product) + abs(target)):
-        return _called(system, c, ask(c, ASK_COST), 1.0)
+        return _called(system, c, call_address(ask, c, ASK_COST, 0), 1.0)
     return _graded(system, c, 0.5 + np.log1p(excess) if excess > 0 else 0.0)
 
 
 @inline
-def _compiled_measure(system: System, state: State, ask: Any, c: int) -> float:
+def _compiled_measure(system: System, state: State, ask: int, c: int) -> float:
     answer, work = call_compiled(system.code[c, 0], state.x, system.code[c, 1], state.heap)
     state.side_work[0] += work
     if answer != answer:
-        return _called(system, c, ask(c, ASK_COST), 1.0)
+        return _called(system, c, call_address(ask, c, ASK_COST, 0), 1.0)
     if answer <= 0 or system.weight[c] == 0:
         return answer
     return _graded(system, c, 0.5 + answer / system.limits[c, GRAIN])
 
 
 @inline
-def measure(system: System, state: State, ask: Any, c: int) -> float:
+def measure(system: System, state: State, ask: int, c: int) -> float:
     kind = system.kind[c]
     if kind == TABLE:
         return system.numbers[system.base[c] + int(state.tally[c])]
@@ -162,11 +160,13 @@ def measure(system: System, state: State, ask: Any, c: int) -> float:
         return _compiled_measure(system, state, ask, c)
     elif kind == PRODUCT:
         return _product_measure(system, state, ask, c)
-    return _called(system, c, ask(c, ASK_COST), state.tally[c] if kind == CALL else 1.0)
+    return _called(
+        system, c, call_address(ask, c, ASK_COST, 0), state.tally[c] if kind == CALL else 1.0
+    )
 
 
 @helper
-def measure_row(system: System, state: State, ask: Any, slot: int, trust_cache: bool) -> None:
+def measure_row(system: System, state: State, ask: int, slot: int, trust_cache: bool) -> None:
     """Fill `state.row` with the measure for each value of the slot's variable."""
     v, c, data = (
         system.slots[slot, VARIABLE],
@@ -182,7 +182,7 @@ def measure_row(system: System, state: State, ask: Any, slot: int, trust_cache: 
         line = slot % system.cached_rows
         signature = state.signature[c] ^ _hash(slot, current) ^ _hash(slot, -1)
         if state.row_signature[line] != signature or not trust_cache:
-            ask(c, slot)
+            call_address(ask, c, slot, 0)
             state.row_signature[line] = signature
         support = state.support[slot]
         apart = state.tally[c] - (0 <= support != current)

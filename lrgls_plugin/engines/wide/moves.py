@@ -1,6 +1,6 @@
 """Weigh single changes, swaps, and changes followed by one that restores an equality."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from lrgls_plugin.engines.wide.arrays import (
 from lrgls_plugin.engines.wide.measures import measure, measure_row, shift
 from lrgls_plugin.kernels.jit import helper, inline
 from lrgls_plugin.kernels.random import below
+from lrgls_plugin.kernels.signatures import FloatRows, Floats, Int64Rows, Int64s
 
 HARD, SOFT = range(2)  # rows of Repair.broken, and entries of Repair.counters
 STEP, WORK, STAMP, BEST_BROKEN, RISES = range(2, 7)
@@ -27,17 +28,17 @@ _MANY_BROKEN = 4
 
 
 class Repair(NamedTuple):
-    measures: np.ndarray  # per constraint
-    multipliers: np.ndarray  # (constraints, 2)
-    broken: np.ndarray  # (2, constraints): stacks of the forbidden and of the costly
-    place: np.ndarray  # per constraint, in its stack
-    stamps: np.ndarray  # per constraint: when a move last looked at it
-    tabu_until: np.ndarray  # per value
-    scores: np.ndarray  # scratch: per value of one variable
-    move: np.ndarray  # the step's best: variable, value, second variable or -1, its value
-    counters: np.ndarray
-    reals: np.ndarray  # EXCHANGE is what a unit of cost counts for; CHANGE is the best move's
-    best: np.ndarray
+    measures: Floats  # per constraint
+    multipliers: FloatRows  # (constraints, 2)
+    broken: Int64Rows  # (2, constraints): stacks of the forbidden and of the costly
+    place: Int64s  # per constraint, in its stack
+    stamps: Int64s  # per constraint: when a move last looked at it
+    tabu_until: Int64s  # per value
+    scores: Floats  # scratch: per value of one variable
+    move: Int64s  # the step's best: variable, value, second variable or -1, its value
+    counters: Int64s
+    reals: Floats  # EXCHANGE is what a unit of cost counts for; CHANGE is the best move's
+    best: Int64s
 
 
 @inline
@@ -49,7 +50,7 @@ def _penalty(repair: Repair, c: int, amount: float) -> float:
 
 @helper
 def _best_value(
-    system: System, state: State, ask: Any, repair: Repair, v: int, rng: np.ndarray
+    system: System, state: State, ask: int, repair: Repair, v: int, rng: np.ndarray
 ) -> tuple[int, float]:
     """The best other value that is not tabu, or -1, and the change it makes."""
     size, scores = system.size[v], repair.scores
@@ -90,7 +91,7 @@ def _index_of(system: System, v: int, identity: int, hint: int) -> int:
 
 
 @inline
-def _try_swap(system: System, state: State, ask: Any, repair: Repair, v: int, u: int) -> None:
+def _try_swap(system: System, state: State, ask: int, repair: Repair, v: int, u: int) -> None:
     old_v, old_u, counters = state.x[v], state.x[u], repair.counters
     new_v = _index_of(system, v, system.identity[system.first_value[u] + old_u], old_u)
     new_u = _index_of(system, u, system.identity[system.first_value[v] + old_v], old_v)
@@ -138,7 +139,7 @@ def _partner(system: System, v: int, equalities: bool, rng: np.ndarray) -> int:
 
 @helper
 def weigh_moves(
-    system: System, state: State, ask: Any, repair: Repair, v: int, swaps: int, rng: np.ndarray
+    system: System, state: State, ask: int, repair: Repair, v: int, swaps: int, rng: np.ndarray
 ) -> None:
     value, change = _best_value(system, state, ask, repair, v, rng)
     if value < 0:

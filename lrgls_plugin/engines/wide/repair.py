@@ -3,7 +3,7 @@
 After the violation search of OR-Tools' CP-SAT.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,10 @@ from lrgls_plugin.engines.wide.moves import (
     weigh_moves,
 )
 from lrgls_plugin.engines.wide.search import WideSearch
+from lrgls_plugin.kernels.calls import call_address
 from lrgls_plugin.kernels.jit import helper, kernel
 from lrgls_plugin.kernels.random import below, exponential
+from lrgls_plugin.kernels.signatures import Rng
 from lrgls_plugin.model.vcsp import UNSET
 from lrgls_plugin.work import MILLISECOND, Steps
 
@@ -127,7 +129,7 @@ def _set_measure(system: System, state: State, repair: Repair, c: int, new: floa
 
 
 @helper
-def _remeasure(system: System, state: State, ask: Any, repair: Repair, c: int) -> None:
+def _remeasure(system: System, state: State, ask: int, repair: Repair, c: int) -> None:
     _set_measure(system, state, repair, c, measure(system, state, ask, c))
 
 
@@ -144,7 +146,7 @@ def _keep_if_best(state: State, repair: Repair) -> None:
 
 
 @kernel
-def _begin(system: System, state: State, ask: Any, repair: Repair) -> None:
+def _begin(system: System, state: State, ask: int, repair: Repair) -> None:
     for c in range(len(system.kind)):
         repair.multipliers[c, HARD] = repair.multipliers[c, SOFT] = 1
         _remeasure(system, state, ask, repair, c)
@@ -173,7 +175,7 @@ def _culprit(system: System, state: State, c: int, rng: np.ndarray) -> int:
 
 
 @helper
-def _commit(system: System, state: State, ask: Any, repair: Repair, rng: np.ndarray) -> None:
+def _commit(system: System, state: State, ask: int, repair: Repair, rng: np.ndarray) -> None:
     changes = 2 if repair.move[2] >= 0 else 1
     for j in range(changes):
         v = repair.move[2 * j]
@@ -206,10 +208,10 @@ def _raise_multiplier(repair: Repair, c: int, policy: Policy) -> None:
 def _repair(
     system: System,
     state: State,
-    ask: Any,
+    ask: int,
     repair: Repair,
     policy: Policy,
-    rng: np.ndarray,
+    rng: Rng,
     budget: int,
 ) -> int:
     counters = repair.counters
@@ -223,7 +225,7 @@ def _repair(
         c = repair.broken[side, below(rng, counters[side])]
         arity = system.first_slot[c + 1] - system.first_slot[c]
         if system.supported[c]:
-            ask(c, ASK_SUPPORT)
+            call_address(ask, c, ASK_SUPPORT, 0)
             state.tally[c] = 0
             for slot in range(system.first_slot[c], system.first_slot[c + 1]):
                 state.tally[c] += 0 <= state.support[slot] != state.x[system.slots[slot, VARIABLE]]

@@ -8,6 +8,7 @@ import numpy as np
 
 from lrgls_plugin.engines.graph.schedules.links import FREE, NEVER
 from lrgls_plugin.engines.graph.schedules.recognition import Schedule
+from lrgls_plugin.kernels.signatures import Bools, Floats, Int32Rows, Int64Rows, Int64s
 from lrgls_plugin.model.draft import starts_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Linear
@@ -21,29 +22,29 @@ NEXT_TICK, VALUE = range(2)  # columns of Plan.calendars
 class Plan(NamedTuple):
     """Read-only."""
 
-    tasks: np.ndarray  # (tasks, 4); without a calendar, value 0 is tick -1 - CALENDAR
-    calendars: np.ndarray  # (entries, 2): by tick, the next that is allowed, and its value
-    first_link: np.ndarray  # (tasks + 1,)
-    links: np.ndarray  # (links, 5): what a task must wait for, if OTHER is placed before it
-    must_precede: np.ndarray  # per link
-    lags: np.ndarray  # where MODE_A is a variable, LAG is a place in here
-    first_use: np.ndarray  # (tasks + 1,)
-    uses: np.ndarray  # (uses, 3)
-    lengths: np.ndarray  # per option of a use
-    amounts: np.ndarray
-    capacity: np.ndarray
-    free: np.ndarray  # the variables that are no tasks and have a choice
-    owner: np.ndarray  # per free variable: the task whose mode it is, or -1
+    tasks: Int64Rows  # (tasks, 4); without a calendar, value 0 is tick -1 - CALENDAR
+    calendars: Int32Rows  # (entries, 2): by tick, the next that is allowed, and its value
+    first_link: Int64s  # (tasks + 1,)
+    links: Int64Rows  # (links, 5): what a task must wait for, if OTHER is placed before it
+    must_precede: Bools  # per link
+    lags: Int64s  # where MODE_A is a variable, LAG is a place in here
+    first_use: Int64s  # (tasks + 1,)
+    uses: Int64Rows  # (uses, 3)
+    lengths: Int64s  # per option of a use
+    amounts: Floats
+    capacity: Floats
+    free: Int64s  # the variables that are no tasks and have a choice
+    owner: Int64s  # per free variable: the task whose mode it is, or -1
 
 
 class Draft(NamedTuple):
     """An order of the tasks, and the times that follow from it."""
 
-    order: np.ndarray
-    place: np.ndarray  # per task, in `order`
-    release: np.ndarray  # per task: it is held back until then
-    start: np.ndarray
-    blocker: np.ndarray  # per task: the link that it waited for; -1 for none, -2 - r for a resource
+    order: Int64s
+    place: Int64s  # per task, in `order`
+    release: Int64s  # per task: it is held back until then
+    start: Int64s
+    blocker: Int64s  # per task: the link that it waited for; -1 for none, -2 - r for a resource
 
 
 def new_draft(order: Any) -> Draft:

@@ -10,6 +10,7 @@ from lrgls_plugin.engines.graph.schedules.placing import justify, lag_of, option
 from lrgls_plugin.engines.graph.schedules.plan import OTHER, RESOURCE, Draft, Plan
 from lrgls_plugin.kernels.jit import helper, inline, kernel
 from lrgls_plugin.kernels.random import below, bits, exponential
+from lrgls_plugin.kernels.signatures import FloatRows, Floats, Int64s, Rng
 
 UNBLOCK, SHIFT, JUSTIFY, CHOOSE, HOLD = range(5)  # kinds of move
 TRIED, GAINED = range(2)  # columns of Walk.yields
@@ -20,13 +21,13 @@ _SORT_EVERY = 64  # moves
 class Walk(NamedTuple):
     current: Draft
     trial: Draft
-    best: np.ndarray  # of all variables
-    profile: np.ndarray  # (resources, ticks)
-    marks: np.ndarray  # per task
-    scratch: np.ndarray  # per task
-    tickets: np.ndarray  # kinds of move, each as often as it should be drawn
-    yields: np.ndarray  # (kinds of move, 2)
-    record: np.ndarray
+    best: Int64s  # of all variables
+    profile: FloatRows  # (resources, ticks)
+    marks: Int64s  # per task
+    scratch: Int64s  # per task
+    tickets: Int64s  # kinds of move, each as often as it should be drawn
+    yields: FloatRows  # (kinds of move, 2)
+    record: Floats
 
 
 @helper
@@ -179,7 +180,7 @@ def anneal_order(
     walk: Walk,
     temperature: float,
     penalty: float,
-    rng: np.ndarray,
+    rng: Rng,
     budget: int,
 ) -> int:
     x, record, work, moves = state.x, walk.record, 0, 0
