@@ -9,6 +9,7 @@ demo: $(VENV)/demo.done
 	$(VENV)/bin/lrgls solve examples/festival.wcnf
 
 test: $(VENV)/dev.done
+	$(VENV)/bin/lrgls warmup
 	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/dev.done

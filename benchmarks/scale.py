@@ -1,11 +1,9 @@
-"""Large models, parallel work, start-up and Ctrl-C. Each measurement gets a new process."""
+"""Large models, parallel work and Ctrl-C. Each measurement gets a new process."""
 
 import argparse
 import os
 import resource
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -18,16 +16,6 @@ from lrgls_plugin import Model, read, solve
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.options import Options
 from lrgls_plugin.solver.search import search
-
-QUEENS = """
-import constraint, itertools
-from lrgls_adapters.python_constraint import LRGLSSolver
-problem = constraint.Problem(LRGLSSolver())
-problem.addVariables(range(30), range(30))
-for i, j in itertools.combinations(range(30), 2):
-    problem.addConstraint(lambda a, b, d=j - i: abs(a - b) not in (0, d), (i, j))
-assert problem.getSolution()
-"""
 
 
 def sparse_model(variables):
@@ -97,20 +85,6 @@ def slowest_interrupt(build, argument):
     return f"{max(delays):.2f}"
 
 
-def process_seconds(program, repeats=5, **variables):
-    times = []
-    for _ in range(repeats):
-        started = time.monotonic()
-        subprocess.run(
-            [sys.executable, "-c", program],
-            env=os.environ | variables,
-            check=True,
-            capture_output=True,
-        )
-        times.append(time.monotonic() - started)
-    return f"{np.median(times):.2f}"
-
-
 def alone(*job):
     return in_parallel({0: job}, 1)[0]
 
@@ -141,19 +115,6 @@ def main(folder, extra_files):
     print_table(
         ("Model", "Work, 2 workers over 1", "CPU time, 2 over 1", "Slowest of 8 Ctrl-C, s"), rows
     )
-    rows = [
-        (
-            "import the python-constraint adapter",
-            process_seconds("import lrgls_adapters.python_constraint"),
-        ),
-        ("import the PySAT adapter", process_seconds("import lrgls_adapters.pysat")),
-        ("solve 30 queens, kernels cached", process_seconds(QUEENS)),
-        (
-            "the same with an empty cache",
-            process_seconds(QUEENS, 1, LRGLS_CACHE_DIR=str(folder / "cache")),
-        ),
-    ]
-    print_table(("A whole process, to", "Seconds"), rows)
 
 
 if __name__ == "__main__":
