@@ -15,14 +15,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding as llvm
-
 from lrgls_plugin import startup
 from lrgls_plugin.kernels import store
 from lrgls_plugin.kernels.fingerprint import key_of
 from lrgls_plugin.kernels.jit import KERNELS, Variant
-
-ENTRY = "lrgls_entry"  # the one symbol that an object defines
+from lrgls_plugin.kernels.loader import load
 
 _PACKAGE = Path(__file__).parents[1]
 _log = logging.getLogger("lrgls")
@@ -38,15 +35,8 @@ def address_of(variant: Variant) -> int:
             siblings = variants_in(folder.glob("*.py"))
             compile_missing([own for own in siblings if own.costs in (None, variant.costs)])
             code = _find(variant)
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        address = engine.get_function_address(ENTRY)
-        engine.detach()  # never freed: a worker that was left behind may run it while Python exits
-        return address
+        assert code
+        return load(code)
 
 
 def _find(variant: Variant) -> bytes | None:

@@ -20,9 +20,9 @@ import numpy as np
 from numba import types
 
 from lrgls_plugin.kernels import intrinsics, numba_hooks
-from lrgls_plugin.kernels.building import ENTRY
 from lrgls_plugin.kernels.fingerprint import checks_bounds, cpu_level, key_of
 from lrgls_plugin.kernels.jit import KERNELS, Helper, Intrinsic, Variant
+from lrgls_plugin.kernels.loader import ENTRY
 from lrgls_plugin.kernels.signatures import SCALARS
 
 _NUMBERS: dict[Any, Any] = {int: types.int64, bool: types.int64, float: types.float64}

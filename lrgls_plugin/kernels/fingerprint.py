@@ -10,17 +10,15 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
+from numpy._core import _multiarray_umath
 
 from lrgls_plugin.kernels.jit import Helper, Variant
 from lrgls_plugin.kernels.signatures import leaves
 
 _TOOLS = ("compiler.py", "intrinsics.py", "numba_hooks.py")
-_X86_LEVELS = {
-    "x86-64-v3": "avx avx2 bmi bmi2 f16c fma lzcnt movbe xsave",
-    "x86-64-v2": "cx16 popcnt sahf sse3 sse4.1 sse4.2 ssse3",
-}
+# In the names of NumPy, which has asked the CPU already. Older releases have no name for a level.
+_X86_LEVELS = {"x86-64-v3": ("X86_V3", "AVX2 FMA3 F16C"), "x86-64-v2": ("X86_V2", "SSE42 POPCNT")}
 
 
 @functools.cache
@@ -28,9 +26,11 @@ def cpu_level() -> str:
     """The instructions that kernels use: the usual ones of today, or fewer on an older CPU."""
     if platform.machine().lower() not in ("x86_64", "amd64"):
         return "generic"
-    features = llvm.get_host_cpu_features()
-    levels = (level for level, own in _X86_LEVELS.items() if all(map(features.get, own.split())))
-    return next(levels, "x86-64")
+    features = getattr(_multiarray_umath, "__cpu_features__", {})
+    for level, (name, parts) in _X86_LEVELS.items():
+        if features.get(name, all(map(features.get, parts.split()))):
+            return level
+    return "x86-64"
 
 
 def checks_bounds() -> bool:

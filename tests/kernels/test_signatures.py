@@ -9,6 +9,7 @@ from random_models import frustrated
 
 from lrgls_plugin.engines.tables.arrays import build_network, empty_state
 from lrgls_plugin.engines.tables.moves import move_to, recompute
+from lrgls_plugin.kernels import building, loader
 from lrgls_plugin.kernels.building import variants_in
 from lrgls_plugin.kernels.fingerprint import key_of
 from lrgls_plugin.kernels.jit import kernel
@@ -24,6 +25,16 @@ def test_the_type_of_the_costs_chooses_the_variant(narrow):
     recompute(net, state)
     assert move_to(net, state, target) > 0
     assert state.cost[0] == FACTORS.cost(target)
+
+
+def test_both_loaders_give_the_same_code(monkeypatch):
+    net, costs = build_network(FACTORS), []
+    for load in (loader.load, loader.load_with_llvm):
+        monkeypatch.setattr(building, "load", load)
+        monkeypatch.setattr(recompute, "_native", {})
+        recompute(net, state := empty_state(net))
+        costs.append(state.cost[0])
+    assert costs == [FACTORS.cost(state.x)] * 2
 
 
 def read_only(array):
