@@ -6,12 +6,12 @@ import linecache
 import os
 import platform
 import sys
+from importlib import import_module
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numpy._core import _multiarray_umath
 
 from lrgls_plugin.kernels.jit import Helper, Variant
 from lrgls_plugin.kernels.signatures import leaves
@@ -26,7 +26,7 @@ def cpu_level() -> str:
     """The instructions that kernels use: the usual ones of today, or fewer on an older CPU."""
     if platform.machine().lower() not in ("x86_64", "amd64"):
         return "generic"
-    features = getattr(_multiarray_umath, "__cpu_features__", {})
+    features = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
     for level, (name, parts) in _X86_LEVELS.items():
         if features.get(name, all(map(features.get, parts.split()))):
             return level
