@@ -32,6 +32,7 @@ _PURE = {
 _PURE_MODULES = {"math", "cmath", "itertools", "statistics", "fractions", "decimal", "datetime"}
 _PURE_MODULES |= {"operator", "_operator", "bisect", "_bisect", "re"}
 _TRUSTED_MODULES = _PURE_MODULES | {"builtins", "collections", "enum", "numpy", "pandas", "typing"}
+_TRUSTED_MODULES |= {"_collections"}  # the fields of named tuples
 _METHODS = """all any argmax argmin as_integer_ratio astype bit_count bit_length capitalize casefold
 combine copy count cumsum date diagonal difference dot elements endswith find findall flatten format
 from_iterable fromisoformat fromkeys fromordinal fullmatch get group index intersection is_integer
