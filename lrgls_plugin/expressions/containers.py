@@ -203,7 +203,8 @@ class Entries(Mutable):
 class Stream(Container):
     """An iterator. It may be opened only once, since who takes an item can depend on the values."""
 
-    def __init__(self, items: Iterable[Guarded], ordered: bool = True) -> None:
+    def __init__(self, items: Iterable[Guarded], ordered: bool = True, expected: int = 0) -> None:
+        self.expected = len(items) if type(items) is list else expected  # items; 0 if unknown
         self._items: Iterator[Guarded] | None = iter(items)
         self.ordered = ordered  # whether items come when, and in the order that, Python's would
 

@@ -20,12 +20,13 @@ import numpy as np
 from lrgls_plugin.expressions.calling import outer_value, unwrap
 from lrgls_plugin.expressions.purity import Purity, is_generated, is_library, is_trusted
 from lrgls_plugin.expressions.source import definition_of
+from lrgls_plugin.expressions.traces import traces_in
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 # Functions, each with the argument that can make it take forever.
-_GROWING: dict[Any, int] = {pow: 1, operator.pow: 1, operator.lshift: 1}
-_GROWING |= {math.factorial: 0, math.comb: 0, math.perm: 0, np.arange: 0, np.zeros: 0, np.ones: 0}
-_ENDLESS = (range, itertools.count, itertools.cycle, itertools.repeat, *_GROWING)
+GROWING: dict[Any, int] = {pow: 1, operator.pow: 1, operator.lshift: 1}
+GROWING |= {math.factorial: 0, math.comb: 0, math.perm: 0, np.arange: 0, np.zeros: 0, np.ones: 0}
+_ENDLESS = (range, itertools.count, itertools.cycle, itertools.repeat, *GROWING)
 _LARGE = 10_000  # such an argument, or the number of copies of a sequence
 _MAX_OBJECTS = 200_000  # that are looked through for the user's code
 
@@ -60,7 +61,7 @@ def check_table(function: Any, columns: Sequence[Collection[Any]]) -> None:
     if function is operator.mul:
         sides = itertools.permutations(columns)
         counts = (n for own, other in sides if isinstance(next(iter(other)), Sequence) for n in own)
-    elif (at := next((at for own, at in _GROWING.items() if own is function), None)) is not None:
+    elif (at := next((at for own, at in GROWING.items() if own is function), None)) is not None:
         counts = itertools.chain(*columns[at : at + 1])
     if any(isinstance(count, int | np.integer) and count > _LARGE for count in counts):
         raise Unreadable("it would build a huge value where its guards may not let it")
@@ -110,6 +111,8 @@ class Rehearsal:
             return False
         try:
             nodes = list(ast.walk(definition_of(function)))
+            if traces_in(nodes):
+                return False
         except Unreadable:
             return False
         attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}

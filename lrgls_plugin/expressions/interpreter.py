@@ -34,7 +34,13 @@ from lrgls_plugin.expressions.nodes import Node, Symbolic
 from lrgls_plugin.expressions.operations import CHANGES_DATA, Operations
 from lrgls_plugin.expressions.pools import Pools, Raised
 from lrgls_plugin.expressions.purity import PURE_METHODS
-from lrgls_plugin.expressions.source import Definition, body_of, definition_of, targets_of
+from lrgls_plugin.expressions.source import (
+    OUTER_VARIABLE,
+    Definition,
+    body_of,
+    definition_of,
+    targets_of,
+)
 from lrgls_plugin.expressions.symbols import NEVER, Container, Finite
 from lrgls_plugin.expressions.unreadable import Unreadable
 
@@ -72,6 +78,7 @@ class Frame:
     exits: list[Truth]
     convert: Callable[[Any], Any]  # applied to each value that is returned
     yields: bool
+    traces: dict[ast.AST, ast.Name | None]
     results: list[Guarded] = field(default_factory=list)  # returned or yielded, in order
     loops: list[tuple[list[State], list[State]]] = field(default_factory=list)  # break, continue
     jumps: int = 0  # so far, of those that narrow the guard
@@ -194,7 +201,7 @@ class Interpreter(Operations):
         def execute() -> list[Guarded]:
             caller = getattr(self, "_frame", None)
             with self.calling() as exits:
-                frame = self._frame = Frame(scope, exits, convert, body.is_generator)
+                frame = self._frame = Frame(scope, exits, convert, body.is_generator, body.traces)
                 try:
                     if self._block(body.statements) and not body.is_generator:
                         frame.results.append((True, convert(None)))
@@ -357,11 +364,24 @@ class Interpreter(Operations):
         for statement in statements:
             self.steps += 1
             try:
-                if not _STATEMENTS.get(type(statement), _refuse)(self, statement, scope):
+                if self._is_trace(statement, scope):
+                    self.exact = False
+                elif not _STATEMENTS.get(type(statement), _refuse)(self, statement, scope):
                     return False
             except Unreadable as error:
                 error.line = error.line or statement.lineno
                 raise
+        return True
+
+    def _is_trace(self, statement: ast.stmt, scope: Scope) -> bool:
+        if statement not in self._frame.traces:
+            return False
+        root = self._frame.traces[statement]
+        return root is None or not isinstance(self.value(root, scope), Container | Alternatives)
+
+    def _declare(self, node: ast.Global | ast.Nonlocal, scope: Scope) -> bool:
+        if type(scope.parent) is Scope:
+            raise Unreadable(OUTER_VARIABLE)
         return True
 
     def _branch(
@@ -770,7 +790,7 @@ class Interpreter(Operations):
                     self.exact &= result.ordered
                     yield from loop(depth + 1, result, guard)
 
-        return Stream(loop(0, source, True), source.ordered)
+        return Stream(loop(0, source, True), source.ordered, source.expected)
 
 
 def _refuse(reader: Interpreter, node: ast.AST, scope: Scope) -> Any:
@@ -836,6 +856,8 @@ _STATEMENTS: dict[type, Callable[..., Any]] = {
     ast.FunctionDef: Interpreter._define,
     ast.Assert: Interpreter._assert,
     ast.Raise: Interpreter._raise,
+    ast.Global: Interpreter._declare,
+    ast.Nonlocal: Interpreter._declare,
     ast.Pass: lambda reader, node, scope: True,
 }
 _EXPRESSIONS: dict[type, Callable[..., Any]] = {

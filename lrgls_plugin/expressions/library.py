@@ -400,8 +400,8 @@ def _enumerate(reader: Operations, values: Any, start: Any = 0) -> Stream:
                 else reader.add(position, guard)
             )
 
-    items = reader.each(reader.stream(values))
-    return Stream(numbered(reader.number(start)))
+    items = reader.each(stream := reader.stream(values))
+    return Stream(numbered(reader.number(start)), expected=stream.expected)
 
 
 @_reads_each(zip, itertools.zip_longest, itertools.pairwise)
@@ -415,7 +415,7 @@ def _side_by_side(function: Any, reader: Operations, *rows: Any, **options: Any)
     streams = [reader.stream(row) for row in rows]
     reader.exact &= all(stream.ordered for stream in streams)
     columns = [by_position(stream.open()) for stream in streams]
-    return Stream(tuples())
+    return Stream(tuples(), expected=min((stream.expected for stream in streams), default=0))
 
 
 @_reads_each(itertools.islice, itertools.cycle)

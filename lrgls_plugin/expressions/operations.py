@@ -129,7 +129,9 @@ class Operations(Scalars):
             raise Unreadable("it loops over something that is no collection")
         if not self.pools.purity.is_inert(value):
             raise Unreadable(f"looping over a {kind.__name__} may have side effects")
-        return Stream(unguarded(value))
+        return Stream(
+            unguarded(value), expected=operator.length_hint(value) if kind in (list, tuple) else 0
+        )
 
     def _parts(self, value: Finite) -> list[Guarded]:
         rows = value if value.pool.types <= {tuple, list, str} else self.apply(tuple, value)
@@ -145,8 +147,11 @@ class Operations(Scalars):
     def each(self, value: Any, in_order: bool = True) -> Iterator[Guarded]:
         """Without `in_order`, the caller's result must not depend on the order."""
         stream, changes = self.stream(value), self.changes
-        for item in stream.open():
+        start = self.spent()
+        for done, item in enumerate(stream.open()):
             self.spend(1)
+            if done and not done & (done - 1):  # ever more rarely
+                self.look_ahead(start, done, stream.expected)
             yield item
         self.exact &= stream.ordered or not (in_order or self.changes > changes)
 

@@ -11,10 +11,12 @@ from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
 from lrgls_plugin.expressions.bytecode import decompile
+from lrgls_plugin.expressions.traces import declared_outer, traces_in
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Definition = ast.FunctionDef | ast.Lambda
 
+OUTER_VARIABLE = "it assigns to a variable outside itself"
 COPY = "<lrgls copy>"  # the file name of code that is compiled again
 _QUIET = ("ignore", None, Warning, re.compile(re.escape(COPY)), 0)
 
@@ -25,6 +27,7 @@ class Body(NamedTuple):
     statements: list[ast.stmt]
     local_names: frozenset[str]
     is_generator: bool
+    traces: dict[ast.AST, ast.Name | None]
 
 
 def definition_of(function: FunctionType) -> Definition:
@@ -107,16 +110,18 @@ def body_of(definition: Definition) -> Body:
     else:
         statements = definition.body
     names = {node.arg for node in ast.walk(definition.args) if isinstance(node, ast.arg)}
-    is_generator = False
-    for node in own_nodes(statements):
-        if isinstance(node, ast.Global | ast.Nonlocal):
-            raise Unreadable("it assigns to a variable outside itself", node.lineno)
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+    nodes = list(own_nodes(statements))
+    outer, traces = declared_outer(nodes), traces_in(nodes)
+    counters = {getattr(trace, "target", None) for trace in traces}
+    for node in nodes:
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and node not in counters:
+            if node.id in outer:
+                raise Unreadable(OUTER_VARIABLE, node.lineno)
             names.add(node.id)
         elif isinstance(node, ast.FunctionDef):
             names.add(node.name)
-        is_generator |= isinstance(node, ast.Yield | ast.YieldFrom)
-    return Body(statements, frozenset(names), is_generator)
+    is_generator = any(isinstance(node, ast.Yield | ast.YieldFrom) for node in nodes)
+    return Body(statements, frozenset(names), is_generator, traces)
 
 
 def own_nodes(statements: list[ast.stmt]) -> Iterator[ast.AST]:

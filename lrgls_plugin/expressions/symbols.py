@@ -29,6 +29,7 @@ from lrgls_plugin.model.undefined import UNDEFINED
 
 LISTED_RANGE = 256  # values of a range, past which it is an interval and not a list
 MAX_STEPS = 500_000  # of one reading; a step takes about two microseconds
+_TOO_LONG = "it takes too many steps to unroll"
 _RELATIONS = {
     operator.lt: "<",
     operator.le: "<=",
@@ -116,8 +117,18 @@ class Scalars(Fidelity):
         before, self.steps = self.steps, self.steps + steps
         if before >> 12 != self.steps >> 12:
             self.pools.proceed()
-            if self.steps + _PER_NODE * len(self._made) > MAX_STEPS:
-                raise Unreadable("it takes too many steps to unroll")
+            if self.spent() > MAX_STEPS:
+                raise Unreadable(_TOO_LONG)
+
+    def spent(self) -> int:
+        return self.steps + _PER_NODE * len(self._made)
+
+    def look_ahead(self, start: int, done: int, rounds: int) -> None:
+        """Give up at once on a loop whose first rounds show that it will take too many steps."""
+        used = self.spent() - start
+        # Twice the limit, as an inner loop may get shorter with each round.
+        if used > MAX_STEPS // 25 and used * rounds > 2 * MAX_STEPS * done:
+            raise Unreadable(_TOO_LONG)
 
     def running(self, since: int = -1) -> Truth:
         """`guard`, less where a call that started after step `since` is over.
