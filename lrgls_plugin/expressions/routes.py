@@ -25,7 +25,7 @@ Distrusted = Container[tuple[str, int]]  # routes, each with the `code_of` a fun
 GRAPH, MACHINE = "graph", "machine code"
 DISAGREES = "its reading disagreed with it"
 
-_CLOSELY_CHECKED = 3  # families of each piece of code
+CLOSELY_CHECKED = 3  # families of each piece of code
 _MANY_SAMPLES, _FEW_SAMPLES = 12, 1
 _TIMED_MEMBERS = 3
 
@@ -97,9 +97,9 @@ class Router:
 
     def is_early(self, constraint: Function) -> bool:
         """Whether the last reading of its code was among the first, which are checked closely."""
-        return self._readings[code_of(constraint)] <= _CLOSELY_CHECKED
+        return self._readings[code_of(constraint)] <= CLOSELY_CHECKED
 
-    def compile(self, routes: Mapping[Function, Route]) -> None:
+    def compile(self, routes: Mapping[Function, Route], proceed: Callable[[], None]) -> None:
         """Give each of these routes its machine code, or the reason why there is none."""
         with startup.loading:
             from lrgls_plugin.expressions.compiled.program import Program, program_key
@@ -111,8 +111,8 @@ class Router:
             try:
                 if (MACHINE, code) in self._distrusted:
                     raise Unreadable(DISAGREES)
-                program = Program(members, self.reader.pools.purity, self._proceed)
-                work, grain = self._try_out(program, members, heap)
+                program = Program(members, self.reader.pools.purity, proceed)
+                work, grain = self._try_out(program, members, heap, proceed)
             except Exception as error:
                 if not isinstance(error, Unreadable):
                     error = Unreadable(note_fault("the compiler", error, logging.INFO))
@@ -123,14 +123,18 @@ class Router:
                 routes[constraint].compiled = Compiled(program, rank, work, grain)
 
     def _try_out(
-        self, program: "Program", members: list[Function], heap: np.ndarray
+        self,
+        program: "Program",
+        members: list[Function],
+        heap: np.ndarray,
+        proceed: Callable[[], None],
     ) -> tuple[float, float]:
         x, steps, rounds = np.zeros(self._variables, np.int64), [], []
         for rank in range(0, len(members), len(members) // _TIMED_MEMBERS + 1):
             constraint = members[rank]
             scope = list(constraint.scope)
             for row in constraint.samples(_MANY_SAMPLES, self._random):
-                self._proceed()
+                proceed()
                 x[scope] = row
                 answer = program(x, rank, heap)
                 rounds.append(heap[ROUNDS])
@@ -140,5 +144,7 @@ class Router:
                 x[scope[at]] = self._random.integers(len(constraint.domains[at]))
                 steps.append(abs(program(x, rank, heap) - answer))
                 rounds.append(heap[ROUNDS])
+        if program.left_out and 2 * np.isnan(steps).sum() > len(steps):
+            raise program.left_out
         steps = [step for step in steps if step > 0]
         return CALL_WORK + ROUND_WORK * float(np.mean(rounds)), float(np.median(steps or [1]))

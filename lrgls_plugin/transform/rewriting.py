@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Hashable, Iterable
+from collections.abc import Callable, Container, Generator, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.reading import Reading
 from lrgls_plugin.expressions.routes import (
+    CLOSELY_CHECKED,
     GRAPH,
     MACHINE,
     Family,
@@ -39,11 +40,45 @@ _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, 
 _MANY_FAMILIES = 150, 4000
 _MANY_TABLES = 50
 _CHALLENGED, _CHALLENGE_NODES = 40, 40_000  # readings at a time, and nodes evaluated for them all
+# The part of the time for reading that shows the pace, and how far past that time it must point.
+_TELLING, _HOPELESS = 0.08, 1.5
 _QUICK_GRAPH = 12  # nodes per change, under which machine code is not worth trying
 
 
 class _TooSlow(BaseException):
-    """Reading and tabulating have had their half of the time limit."""
+    """Reading and tabulating have had their part of the time limit."""
+
+
+class _Budget:
+    """Reading may take half of the time limit, and one function half of that."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._floor = self._half = 0 if clock.limit is None else clock.limit / 2
+
+    def proceed(self) -> None:
+        self._clock.proceed()
+        if self._clock.remaining() < self._floor:
+            raise _TooSlow
+
+    def affordable(self, families: list[Family]) -> Generator[Family, None, None]:
+        """Families of one piece of code, until it is plain that they cannot all be read."""
+        if not self._half:
+            yield from families
+            return
+        try:
+            for done, family in enumerate(families):
+                left = self._clock.remaining()
+                if done <= CLOSELY_CHECKED:  # these take longer than the others will
+                    start = left
+                elif start - left > self._half * _TELLING:
+                    needed = (start - left) / (done - CLOSELY_CHECKED) * (len(families) - done)
+                    if needed > _HOPELESS * (left - self._half):
+                        return
+                self._floor = max(self._half, left - self._half / 2)
+                yield family
+        finally:
+            self._floor = self._half
 
 
 class Misreading(NamedTuple):
@@ -129,11 +164,8 @@ def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritte
         else:
             draft.wide.append(constraint)
 
-    def proceed() -> None:
-        clock.proceed()
-        if clock.limit is not None and clock.remaining() < clock.limit / 2:
-            raise _TooSlow
-
+    budget = _Budget(clock)
+    proceed = budget.proceed
     result = Rewritten(vcsp)
     router = Router(len(vcsp.sizes), vcsp.seen.distrusted, proceed)
     families = list(alike.values())
@@ -141,16 +173,19 @@ def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritte
     copies = Counter(code_of(family[0]) for family in families)
 
     def read(wanted: Callable[[Function], bool]) -> list[Family]:
-        return [
-            f
-            for f in families
-            if not (
-                not unread_because
-                and wanted(f[0])
-                and copies[code_of(f[0])] <= _MANY_FAMILIES[_is_large(f[0])]
-                and _read(f, router, routes[f[0]], draft, result, keeps_tests=not search)
-            )
-        ]
+        """Returns the families that are still to be dealt with."""
+        done, by_code = set(), defaultdict(list)
+        for family in families:
+            code = code_of(first := family[0])
+            if wanted(first) and copies[code] <= _MANY_FAMILIES[_is_large(first)]:
+                by_code[code].append(family)
+        # Many copies of one piece of code must not keep the others from being read.
+        for alike in sorted(by_code.values(), key=len) if not unread_because else ():
+            with contextlib.suppress(_TooSlow), contextlib.closing(budget.affordable(alike)) as due:
+                for family in due:
+                    if _read(family, router, routes[family[0]], draft, result, not search):
+                        done.add(family[0])
+        return [family for family in families if family[0] not in done]
 
     # A sum knows how far it is from holding; a table does not.
     families = read(_is_large)
@@ -176,8 +211,8 @@ def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritte
         for route in slow.values():
             route.obstacle = Unreadable(unread_because)
     elif slow and search:
-        with contextlib.suppress(_TooSlow):
-            router.compile(slow)
+        # Python is so much slower that machine code is worth whatever time is left.
+        router.compile(slow, clock.proceed)
     made = draft.finish()
     result.vcsp = replace(vcsp.including(made), clauses=(), wide=made.wide)
     return result
@@ -202,8 +237,6 @@ def _read(
         reading = router.read(family[0])
     except Unreadable as error:
         route.obstacle = error
-        return False
-    except _TooSlow:
         return False
     for c in family:
         for part in reading.conditions:

@@ -3,7 +3,8 @@
 import ast
 import functools
 import operator
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from types import FunctionType
 from typing import Any
 
@@ -11,9 +12,9 @@ from lrgls_plugin.expressions import breaches, guards
 from lrgls_plugin.expressions.calling import OPERATORS, bind, name_of_callable, unwrap
 from lrgls_plugin.expressions.compiled import prelude
 from lrgls_plugin.expressions.compiled.compiler import (
+    OWN_MODULES,
     Bundle,
     Closure,
-    Compiler,
     Consumer,
     Generator,
     Rest,
@@ -21,8 +22,17 @@ from lrgls_plugin.expressions.compiled.compiler import (
     Scope,
 )
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Test
+from lrgls_plugin.expressions.compiled.instances import Instances, is_users_class
 from lrgls_plugin.expressions.compiled.operators import ON_NUMBERS
-from lrgls_plugin.expressions.compiled.types import FLOAT, INT, Lists, Maybe, Value
+from lrgls_plugin.expressions.compiled.types import (
+    FLOAT,
+    INT,
+    Lists,
+    Objects,
+    Record,
+    Value,
+    is_either,
+)
 from lrgls_plugin.expressions.compiled.values import LENGTH
 from lrgls_plugin.expressions.purity import is_library
 from lrgls_plugin.expressions.source import definition_of
@@ -30,10 +40,12 @@ from lrgls_plugin.expressions.unreadable import Unreadable
 
 _BINARY = [f for kind, f in OPERATORS.items() if not issubclass(kind, ast.unaryop)]
 _MAX_TABULATED_CALL = 100_000
+_MAX_CALLEES = 16
+_GETTERS = (operator.itemgetter, operator.attrgetter)
 _ROUNDS_PAST_A_BREACH = 200_000
 
 
-class Calls(Compiler):
+class Calls(Instances):
     def call(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
         if isinstance(function, Routine):
             return function.call(arguments, keywords)
@@ -44,7 +56,7 @@ class Calls(Compiler):
         things = self.things(function := self.present(function))
         if not things:
             raise Unreadable("it calls something that is not always a function")
-        known = things[0] if len(things) == 1 and isinstance(things[0], Hashable) else None
+        known: Any = things[0] if len(things) == 1 and isinstance(things[0], Hashable) else None
         if known in _PRIMITIVES:
             return _PRIMITIVES[known](self, *arguments, **keywords)
         if known in prelude.MAKERS:
@@ -53,34 +65,72 @@ class Calls(Compiler):
             return self.record(arguments, known)
         if known in _BINARY:
             return self.operate(known, *arguments)
-        if not keywords and self._can_tabulate(function, arguments):
-            return self.tabulate(operator.call, function, *arguments)
-        if known in ON_NUMBERS and len(arguments) == 1 and (number := self.number(arguments[0])):
-            return self.on_number(known, number)
+        given = [*arguments, *keywords.values()]
+        is_own_class = is_users_class(known)
+        if self.is_tabular(*given) and self.combinations(function, *given) <= _MAX_TABULATED_CALL:
+            if self._is_library(function, given) and not (is_own_class and _can_change(known)):
+                return self._tabulated_call(function, given, keywords)
+        if known in ON_NUMBERS and len(arguments) == 1:
+            if method := self.special(self.as_ticks(arguments[0]), f"__{known.__name__}__"):
+                return self.use(method, self.as_ticks(arguments[0]))
+            if number := self.number(arguments[0]):
+                return self.on_number(known, number)
         if known in prelude.FUNCTIONS:
             return self.call(self.types.known(prelude.FUNCTIONS[known]), arguments, keywords)
+        if type(known) in _GETTERS and len(arguments) == 1:
+            return self._get(known, *arguments)
+        if is_own_class:
+            return self.construct(known, arguments, keywords)
+        if self.is_countable(*given) and self._is_library(function, given):
+            return self._tabulated_call(function, given, keywords)
+        if len(options := self._by_code(function)) > 1:
+            return self.among(options, lambda option: self.call(option, arguments, keywords))
         return self.call(self.closure(function), arguments, keywords)
 
-    def _can_tabulate(self, function: Value, arguments: Sequence[Any]) -> bool:
+    def _by_code(self, function: Value) -> list[tuple[str, Value]]:
+        """As `options`, for functions that run different code."""
         things = self.things(function)
-        if (
-            not self.is_tabular(*arguments)
-            or getattr(things[0], "__module__", "") == prelude.__name__
-        ):
-            return False
-        size = functools.reduce(
-            operator.mul, [len(self.things(v)) or 2 for v in (function, *arguments)]
-        )
-        passed = [
-            thing
-            for argument in arguments
-            for thing in self.things(argument)[:1]
-            if callable(thing)
+        groups = defaultdict(list)
+        for thing in things if len(things) > 1 else ():
+            groups[_shape(thing) or id(thing)].append(self.types.number(thing))
+        if not 1 < len(groups) <= _MAX_CALLEES:
+            return []
+        places = {number: at for at, group in enumerate(groups.values()) for number in group}
+        table = [places[number] for number in sorted(places)]
+        place = self.integer(self.select(self.rank(function), table, ("callees", function.type)))
+        return [
+            (
+                self.compare("eq", place, at),
+                Value(Objects(frozenset(group)), function.words * (len(group) > 1)),
+            )
+            for at, group in enumerate(groups.values())
         ]
-        # The user's own code is compiled, so that it never runs where its guards keep it from.
-        called = [*things, *passed]
-        is_pure = all(map(self.purity.is_pure, called)) and not any(map(guards.is_users, called))
-        return is_pure and size <= _MAX_TABULATED_CALL
+
+    def _is_library(self, function: Value, arguments: Sequence[Any]) -> bool:
+        """The user's own code is compiled, so that it never runs where its guards keep it from."""
+        things = self.things(function)
+        if getattr(things[0], "__module__", "") in OWN_MODULES:
+            return False
+        passed = (thing for argument in arguments for thing in self.things(argument)[:1])
+        called = [*things, *filter(callable, passed)]
+        return all(map(self.purity.is_pure, called)) and not any(map(guards.is_users, called))
+
+    def _tabulated_call(self, function: Value, given: list[Value], names: Collection[str]) -> Value:
+        if not names:
+            return self.tabulate(operator.call, function, *given)
+        if any(thing is growing for thing in self.things(function) for growing in guards.GROWING):
+            raise Unreadable("it may build a huge value where its guards may not let it")
+        return self.tabulate(_call_by_names, function, self.types.known(tuple(names)), *given)
+
+    def _get(self, getter: Any, owner: Any) -> Any:
+        """What an `itemgetter` or an `attrgetter` returns."""
+        parts = [
+            self.item(owner, self.types.known(key))
+            if type(getter) is operator.itemgetter
+            else functools.reduce(self.method, key.split("."), owner)
+            for key in getter.__reduce__()[1]
+        ]
+        return parts[0] if len(parts) == 1 else self.record(parts)
 
     def closure(self, function: Value) -> Closure:
         """Of live functions that all run the same code."""
@@ -97,7 +147,7 @@ class Calls(Compiler):
                 return function
             return self.tabulate(_part, function, self.types.known(path))
 
-        own = example.__module__ in (prelude.__name__, breaches.__name__)
+        own = example.__module__ in OWN_MODULES
         return Closure(
             definition_of(example),
             part(0),
@@ -127,10 +177,12 @@ class Calls(Compiler):
 
     def method(self, owner: Any, name: str) -> Any:
         """Any attribute."""
-        owner = self.present(owner)
+        if is_either(owner := self.present(owner)):
+            return self._method_by_cases(owner, name)
         kind, things = self.kind_of(owner), self.things(owner)
-        if kind in prelude.CLASSES and name in (fields := vars(kind)["_fields"]):
-            return self.parts(owner)[fields.index(name)]
+        if isinstance(getattr(owner, "type", None), Record):
+            if (found := self.attribute(owner, name)) is not None:
+                return found
         if kind is list and name == "append" and not things:
 
             def append(arguments: Sequence[Any], _: Any) -> Value:
@@ -142,13 +194,15 @@ class Calls(Compiler):
             return Routine(
                 lambda given, _: self.get_entry(owner, *(*given, self.types.known(None))[:2])
             )
-        function = self.special(owner, name)
+        function: Any = None
         if kind is str and name == "join":
             function = prelude.joined
         elif kind in (list, tuple) and name in prelude.LIST_METHODS:
             function = prelude.LIST_METHODS[name]
         elif kind in (set, frozenset, dict) and name == "copy":
             function = dict if kind is dict else set
+        elif kind in (set, frozenset) and name in prelude.SET_METHODS:
+            function = vars(prelude.Set)[name]
         elif things and kind and (getter := guards.getter_of(kind, name)):
             return self.use(getter, owner)
         if type(function) is FunctionType or function in (dict, set):
@@ -161,6 +215,15 @@ class Calls(Compiler):
             raise Unreadable(f"it uses `.{name}` of a value that it computes")
         return self.tabulate(getattr, owner, self.types.known(name))
 
+    def _method_by_cases(self, owner: Value, name: str) -> Any:
+        kinds = [self.kind_of(option) for _, option in self.options(owner)]
+        members = [getattr(prelude.CLASSES.get(kind, kind), name, None) for kind in kinds]
+        if not any(map(callable, members)):
+            return self.cases(owner, lambda option: self.method(option, name))
+        return Routine(
+            lambda *given: self.cases(owner, lambda one: self.call(self.method(one, name), *given))
+        )
+
     def truth(self, value: Any) -> Test:
         return bool(value) if isinstance(value, Bundle) else super().truth(value)
 
@@ -171,6 +234,8 @@ class Calls(Compiler):
         return self.as_list(values) or self.list_of([Rest(values)])
 
     def _zip(self, *sources: Any, strict: Any = None) -> Generator:
+        if len(sources) == 1 and isinstance(sources[0], Rest):
+            return self.use(prelude.transposed, sources[0].row)
         if any(isinstance(source, Rest) for source in sources):
             raise Unreadable("it zips a number of rows that depends on the values")
         site, rows = self.site, []
@@ -195,16 +260,19 @@ class Calls(Compiler):
     def _isinstance(self, value: Any, kinds: Value) -> Value:
         if self.things(value):
             return self.tabulate(isinstance, value, kinds)
-        if isinstance(getattr(value, "type", None), Maybe):
-            inner, none = Value(value.type.inner, value.words[1:]), self.types.known(None)
-            there = self.compare("ne", value.words[0], 0)
-            return self.either(
-                there, lambda: self._isinstance(inner, kinds), lambda: self._isinstance(none, kinds)
-            )
-        kind = self.kind_of(value) or object
+        if is_either(value):
+            return self.cases(value, lambda option: self._isinstance(option, kinds))
+        kind = getattr(getattr(value, "type", None), "named", None) or self.kind_of(value) or object
         return self.types.known(
             issubclass(prelude.CLASSES.get(kind, kind), self.constant(kinds)[0])
         )
+
+    def _type(self, value: Any) -> Value:
+        if is_either(value):
+            return self.cases(value, self._type)
+        if self.things(value):
+            return self.tabulate(type, value)
+        return self.types.known(prelude.CLASSES.get(self.kind_of(value), self.kind_of(value)))
 
     def _slot_of(self, key: Value, mask: Value) -> Value:
         mixed = self.plain("lshr", self.plain("mul", self.hash(key), -0x61C8864680B583EB), 40)
@@ -252,6 +320,16 @@ class Calls(Compiler):
         )
 
 
+def _can_change(kind: Any) -> bool:
+    is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
+    return not (is_frozen or issubclass(kind, tuple))
+
+
+def _call_by_names(function: Any, names: tuple[str, ...], *values: Any) -> Any:
+    first = len(values) - len(names)
+    return function(*values[:first], **dict(zip(names, values[first:], strict=True)))
+
+
 def _shape(function: Any) -> Hashable:
     plain, bound, keywords = unwrap(function)
     if type(plain) is not FunctionType:
@@ -271,6 +349,10 @@ _PRIMITIVES: dict[Any, Callable[..., Any]] = {
     bool: lambda calls, value=None: calls.boolean(value is not None and calls.truth(value)),
     zip: Calls._zip,
     isinstance: Calls._isinstance,
+    type: Calls._type,
+    prelude.hash_of: lambda calls, value: Value(
+        INT, (calls.plain("and", calls.hash(value), 2**40 - 1),)
+    ),
     operator.getitem: Calls.item,
     operator.invert: lambda calls, value: calls.operate(operator.sub, calls.types.known(-1), value),
     prelude.indexable: Calls._indexable,

@@ -9,14 +9,21 @@ from typing import Any, NamedTuple
 
 from lrgls_plugin.expressions import breaches
 from lrgls_plugin.expressions.calling import OPERATORS, outer_value, unsupported
-from lrgls_plugin.expressions.compiled import prelude
-from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Test
+from lrgls_plugin.expressions.compiled import dates, prelude
+from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Handler, Test
 from lrgls_plugin.expressions.compiled.operators import Operators
-from lrgls_plugin.expressions.compiled.types import Lists, Record, Value
-from lrgls_plugin.expressions.source import Definition, body_of, own_nodes, targets_of
+from lrgls_plugin.expressions.compiled.types import Lists, Record, Value, is_either
+from lrgls_plugin.expressions.source import (
+    OUTER_VARIABLE,
+    Definition,
+    body_of,
+    own_nodes,
+    targets_of,
+)
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Consumer = Callable[[Any], object]
+OWN_MODULES = (prelude.__name__, dates.__name__, breaches.__name__)
 
 
 @dataclass(eq=False)
@@ -69,6 +76,7 @@ class _Frame:
     scope: Scope
     end: str
     consumer: Consumer | None
+    traces: dict[ast.AST, ast.Name | None]
     loops: list[tuple[str, str]] = field(default_factory=list)  # for `continue` and `break`
     depth: int = 0  # of branches and loops
     has_returned: bool = False
@@ -95,9 +103,10 @@ class Compiler(Operators):
 
         def run(consumer: Consumer | None) -> Any:
             outer = getattr(self, "_frame", None), self.site
+            consumer = consumer and self._outside_try(consumer)
             try:
                 with self.region() as end:
-                    frame = self._frame = _Frame(scope, end, consumer)
+                    frame = self._frame = _Frame(scope, end, consumer, body.traces)
                     self.site = site
                     self._block([*body.statements, _RETURN])
             except Unreadable as error:
@@ -116,16 +125,30 @@ class Compiler(Operators):
 
         return Generator(run, self.loop_depth) if body.is_generator else run(None)
 
+    def _outside_try(self, consumer: Consumer) -> Consumer:
+        """A generator's `try` does not catch what its consumer raises."""
+        handlers = self.handlers
+
+        def unguarded(value: Any) -> None:
+            with self.handling(handlers):
+                consumer(value)
+
+        return unguarded
+
     def _is_users(self, scope: Any) -> bool:
         while isinstance(scope, Scope):
             scope = scope.parent
-        return self.things(scope)[0].__module__ not in (prelude.__name__, breaches.__name__)
+        return self.things(scope)[0].__module__ not in OWN_MODULES
 
     def method(self, owner: Any, name: str) -> Any:
         raise NotImplementedError
 
+    def set_attribute(self, owner: Any, name: str, value: Any) -> None:
+        raise NotImplementedError
+
     def each(self, values: Any, consumer: Consumer) -> None:
-        values = self.present(values)
+        if is_either(values := self.present(values)):
+            values = self.cases(values, lambda option: self.list_of([Rest(option)]))
         if self.constant(values) and type(span := self.constant(values)[0]) is range:
             values = self.record(
                 list(map(self.types.known, (span.start, span.stop, span.step))), prelude.Range
@@ -183,8 +206,11 @@ class Compiler(Operators):
             self._store_name(target.id, value, scope)
         elif isinstance(target, ast.Subscript) and not isinstance(target.slice, ast.Slice):
             self.set_item(self.value(target.value, scope), self.value(target.slice, scope), value)
-        elif not isinstance(target, ast.Tuple | ast.List):
-            raise Unreadable("it assigns to an attribute or a slice")
+        elif isinstance(target, ast.Subscript):
+            owner, (start, stop, step) = self.value(target.value, scope), self._ends(target, scope)
+            self.use(prelude.set_slice, owner, start, stop, step, value)
+        elif isinstance(target, ast.Attribute):
+            self.set_attribute(self.value(target.value, scope), target.attr, value)
         elif stars := [at for at, part in enumerate(target.elts) if isinstance(part, ast.Starred)]:
             row, known, after = (
                 self.use(prelude.indexable, value),
@@ -216,12 +242,26 @@ class Compiler(Operators):
         for statement in statements:
             site, self.site = self.site, (*self.site, id(statement))
             try:
-                getattr(self, f"_{type(statement).__name__}", _refuse)(statement, self._frame.scope)
+                if not self._is_trace(statement):
+                    write = getattr(self, f"_{type(statement).__name__}", _refuse)
+                    write(statement, self._frame.scope)
             except Unreadable as error:
                 error.line = error.line or getattr(statement, "lineno", None)
                 raise
             finally:
                 self.site = site
+
+    def _is_trace(self, statement: ast.stmt) -> bool:
+        if statement not in self._frame.traces:
+            return False
+        root = self._frame.traces[statement]
+        return root is None or bool(self.things(self.value(root, self._frame.scope)))
+
+    def _Global(self, node: ast.stmt, scope: Scope) -> None:
+        if isinstance(scope.parent, Scope):
+            raise Unreadable(OUTER_VARIABLE)
+
+    _Nonlocal = _Global
 
     def _nested(self, action: Callable[[], object]) -> None:
         frame = self._frame
@@ -245,6 +285,38 @@ class Compiler(Operators):
         self._nested(lambda: self.branch(test, lambda: side(node.body), lambda: side(node.orelse)))
         if not exits:  # so that no `return None` is thought to follow
             raise Dead
+
+    def _Try(self, node: ast.Try, scope: Scope) -> None:
+        caught = [self._known_class(clause.type, scope) for clause in node.handlers]
+        if node.finalbody or None in caught:
+            raise Unreadable("it uses `finally`, or chooses which errors to catch")
+        handlers, exits = [Handler(errors, self.new_label()) for errors in caught], []
+
+        def finish(statements: Sequence[ast.stmt]) -> None:
+            self._nested(lambda: self._block(statements))
+            exits.append(statements)
+            self.jump(end)
+
+        with self.region() as end:
+            with self.region():
+                with self.handling((*handlers, *self.handlers)), self.region() as passed:
+                    self._nested(lambda: self._block(node.body))
+                    exits.append(node.body)
+                    self.jump(passed)
+                if exits:
+                    exits.clear()
+                    finish(node.orelse)
+            for clause, handler in zip(node.handlers, handlers, strict=True):
+                if handler.is_reached:
+                    with self.region():
+                        self.place(handler.label)
+                        finish(clause.body)
+        if not exits:
+            raise Dead
+
+    def _known_class(self, node: ast.expr | None, scope: Scope) -> Any:
+        known = self.constant(self.value(node, scope)) if node else [BaseException]
+        return known[0] if known else None
 
     def _round(self, statements: Sequence[ast.stmt], done: str) -> None:
         frame = self._frame
@@ -331,10 +403,20 @@ class Compiler(Operators):
         self._store_name(node.name, self._Lambda(node, scope), scope)
 
     def _Assert(self, node: ast.Assert, scope: Scope) -> None:
-        self.jump_if(self.negate(self.test(node.test, scope)), RAISED)
+        self.raise_if(self.negate(self.test(node.test, scope)), AssertionError)
 
     def _Raise(self, node: ast.Raise, scope: Scope) -> None:
+        named = getattr(node.exc, "func", node.exc)
+        if self.handlers and named and isinstance(error := self._known_class(named, scope), type):
+            self.raise_if(True, error)
         raise Dead
+
+    def _Delete(self, node: ast.Delete, scope: Scope) -> None:
+        for target in node.targets:
+            if not isinstance(target, ast.Subscript) or isinstance(target.slice, ast.Slice):
+                raise unsupported(node)
+            remove = self.method(self.value(target.value, scope), "pop")
+            self.call(remove, [self.value(target.slice, scope)], {})
 
     def _Pass(self, node: ast.Pass, scope: Scope) -> None:
         pass
@@ -413,11 +495,7 @@ class Compiler(Operators):
             return (
                 owner[self.constant(key)[0]] if isinstance(owner, Bundle) else self.item(owner, key)
             )
-        ends = [
-            self.value(end, scope) if end else self.types.known(None)
-            for end in (part.lower, part.upper, part.step)
-        ]
-        kind = self.kind_of(owner)
+        ends, kind = self._ends(node, scope), self.kind_of(owner)
         if all(map(self.constant, ends)) and kind in (tuple, str, range):
             known = slice(*[self.constant(end)[0] for end in ends])
             return (
@@ -427,6 +505,26 @@ class Compiler(Operators):
             )
         row = self.use(prelude.sliced, owner, *ends)
         return self.record([row], prelude.Text) if kind in (str, prelude.Text) else row
+
+    def _ends(self, node: Any, scope: Scope) -> list[Value]:
+        ends = node.slice.lower, node.slice.upper, node.slice.step
+        return [self.value(end, scope) if end else self.types.known(None) for end in ends]
+
+    def _JoinedStr(self, node: ast.JoinedStr, scope: Scope) -> Value:
+        fields: list[Value] = []
+
+        def template(parts: Sequence[Any]) -> str:
+            text = ""
+            for part in parts:
+                if isinstance(part, ast.Constant):
+                    text += str(part.value).replace("{", "{{").replace("}", "}}")
+                    continue
+                fields.append(self.value(part.value, scope))
+                text += "{" + f"!{chr(max(part.conversion, 0))}" * (part.conversion > 0)
+                text += f":{template(getattr(part.format_spec, 'values', ()))}" + "}"
+            return text
+
+        return self.tabulate(str.format, self.types.known(template(node.values)), *fields)
 
     def _spread(self, nodes: Sequence[ast.expr], scope: Scope) -> list[Any]:
         values = []

@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 from lrgls_plugin.expressions.compiled.heap import HEAP_WORDS
 from lrgls_plugin.expressions.compiled.types import NOTHING, Type, Types, Value, width
@@ -22,6 +24,15 @@ class TooLong(Exception):
     """The function has grown past what LLVM compiles quickly."""
 
 
+@dataclass
+class Handler:
+    """An `except` clause."""
+
+    errors: Any
+    label: str
+    is_reached: bool = False
+
+
 class Emitter:
     def __init__(self, types: Types) -> None:
         self.types = types
@@ -29,6 +40,7 @@ class Emitter:
         self.variables: dict[Hashable, str] = {}
         self.lines: list[str] = []
         self.loop_depth = 0
+        self.handlers: tuple[Handler, ...] = ()  # of the `try` statements around, innermost first
         self._names = itertools.count()
 
     def emit(self, instruction: str) -> str:
@@ -45,16 +57,40 @@ class Emitter:
         """Start a block, into which the current one falls."""
         self.lines += [f"br label %{label}", f"{label}:"]
 
+    def _target(self, label: str) -> str:
+        """Only Python knows whether a `try` catches an error that has not been named."""
+        return UNKNOWN if label == RAISED and self.handlers else label
+
     def jump(self, label: str) -> None:
-        self.lines += [f"br label %{label}", f"{self.new_label()}:"]
+        self.lines += [f"br label %{self._target(label)}", f"{self.new_label()}:"]
 
     def jump_if(self, test: Test, label: str) -> None:
         if test is True:
             self.jump(label)
             raise Dead
         if test:
-            following = self.new_label()
+            following, label = self.new_label(), self._target(label)
             self.lines += [f"br i1 {test}, label %{label}, label %{following}", f"{following}:"]
+
+    def raise_if(self, test: Test, *errors: type) -> None:
+        """Python would raise one of these errors."""
+        first, *others = (
+            next((h for h in self.handlers if issubclass(error, h.errors)), None)
+            for error in errors
+        )
+        if first and all(other is first for other in others):
+            first.is_reached |= bool(test)
+            self.jump_if(test, first.label)
+        else:
+            self.jump_if(test, RAISED)
+
+    @contextmanager
+    def handling(self, handlers: tuple[Handler, ...]) -> Iterator[None]:
+        outer, self.handlers = self.handlers, handlers
+        try:
+            yield
+        finally:
+            self.handlers = outer
 
     @contextmanager
     def region(self) -> Iterator[str]:

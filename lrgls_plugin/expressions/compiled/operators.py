@@ -4,25 +4,28 @@ import collections
 import functools
 import math
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from lrgls_plugin.expressions.calling import ORDERINGS
 from lrgls_plugin.expressions.compiled import prelude
-from lrgls_plugin.expressions.compiled.emitter import RAISED, UNKNOWN, Dead, Test
+from lrgls_plugin.expressions.compiled.emitter import UNKNOWN, Dead, Test
 from lrgls_plugin.expressions.compiled.types import (
     BOOL,
     FLOAT,
     INT,
     NUMBERS,
     Lists,
-    Maybe,
     Record,
     Value,
+    is_either,
 )
 from lrgls_plugin.expressions.compiled.values import ITEMS, Values
+from lrgls_plugin.expressions.purity import is_generated
 from lrgls_plugin.expressions.symbols import look_up
 from lrgls_plugin.expressions.unreadable import Unreadable
 
@@ -33,6 +36,7 @@ _MATH = {math.sqrt: "sqrt", math.exp: "exp", math.log: "log", math.sin: "sin", m
 _ROUNDING = {round: "rint", math.floor: "floor", math.ceil: "ceil", int: "trunc"}
 ON_NUMBERS = (*_MATH, *_ROUNDING, abs, math.fabs, float, operator.neg, operator.pos)
 _SETS = (set, frozenset)
+_FEW_KEYS = 4
 
 
 class Operators(Values):
@@ -55,24 +59,25 @@ class Operators(Values):
         return list if isinstance(kind, Lists) else scalars.get(kind)
 
     def special(self, value: Any, name: str) -> Any:
-        """The method of a class of the prelude, if the value is of one."""
+        """The method, if the value is an instance that the function has made."""
         kind = self.kind_of(value)
         own = isinstance(getattr(value, "type", None), Record) and kind is not tuple
-        return getattr(kind, name, None) if own else None
+        method = getattr(kind, name, None) if own else None
+        return method if type(method) is FunctionType and not is_generated(method) else None
+
+    def test_cases(self, value: Value, test: Callable[[Value], Test]) -> Test:
+        return self.truth(self.cases(value, lambda option: self.boolean(test(option))))
 
     def truth(self, value: Any) -> Test:
         kind = getattr(value, "type", None)
         if self.things(value):
             flag = self.tabulate(bool, value)
             return self.constant(flag)[0] if self.constant(flag) else self.truth(flag)
-        if isinstance(kind, Maybe):
-            inner = Value(kind.inner, value.words[1:])
-            there = self.compare("ne", value.words[0], 0)
-            return self.truth(
-                self.either(
-                    there, lambda: self.boolean(self.truth(inner)), lambda: self.boolean(False)
-                )
-            )
+        if is_either(value):
+            return self.test_cases(value, self.truth)
+        if isinstance(kind, Record) and kind.kind is not tuple:
+            method = self.special(value, "__bool__") or self.special(value, "__len__")
+            return not method or self.truth(self.use(method, value))
         if kind is FLOAT:
             return self.emit(f"fcmp une double {self.as_double(value.words[0])}, 0.0")
         if kind in NUMBERS:
@@ -80,7 +85,8 @@ class Operators(Values):
         return self.truth(self.size(value)) if kind else True
 
     def size(self, value: Any) -> Value:
-        value = self.present(value)
+        if is_either(value := self.present(value)):
+            return self.cases(value, self.size)
         if self.things(value):
             return self.tabulate(len, value)
         if method := self.special(value, "__len__"):
@@ -149,7 +155,7 @@ class Operators(Values):
             return Value(INT, (shifted,))
         if function not in (operator.floordiv, operator.mod):
             raise Unreadable("it uses an operator that numbers do not have")
-        self.jump_if(self.compare("eq", y, 0), RAISED)
+        self.raise_if(self.compare("eq", y, 0), ZeroDivisionError)
         self.jump_if(self.compare("eq", x, -(2**63)), UNKNOWN)
         rest = self.plain("srem", x, y)
         wraps = self.both(
@@ -173,7 +179,7 @@ class Operators(Values):
             return self._float(self.emit(f"f{_ARITHMETIC[function]} double {x}, {y}"))
         if function is operator.pow:
             return self._float(self.on_doubles("llvm.pow.f64", x, y), finite=True)
-        self.jump_if(self.emit(f"fcmp oeq double {y}, 0.0"), RAISED)
+        self.raise_if(self.emit(f"fcmp oeq double {y}, 0.0"), ZeroDivisionError)
         if function is operator.truediv:
             return self._float(self.emit(f"fdiv double {x}, {y}"))
         if function not in (operator.floordiv, operator.mod):
@@ -191,6 +197,14 @@ class Operators(Values):
                 test if function in (operator.eq, operator.is_) else self.negate(test)
             )
         a, b = self.present(a), self.present(b)
+        if is_either(a):
+            return self.cases(a, lambda option: self.operate(function, option, b))
+        if is_either(b):
+            return self.cases(b, lambda option: self.operate(function, a, option))
+        return self.combine(function, a, b)
+
+    def combine(self, function: Any, a: Any, b: Any) -> Any:
+        """Any operator but those of equality, on values that have one type each."""
         kinds = self.kind_of(a), self.kind_of(b)
         if np.ndarray in kinds and not (self.constant(a) and self.constant(b)):
             raise Unreadable("it computes with whole NumPy arrays")
@@ -198,7 +212,8 @@ class Operators(Values):
             return self.tabulate(function, a, b)
         if (x := self.number(a)) and (y := self.number(b)):
             return self._arithmetic(function, x, y)
-        if prelude.Set in kinds or all(kind in _SETS for kind in kinds):
+        are_sets = prelude.Set in kinds or all(kind in _SETS for kind in kinds)
+        if are_sets and function in prelude.SET_OPERATORS:
             return self.use(prelude.SET_OPERATORS[function], a, b)
         if self.is_tabular(a, b) and list not in kinds:
             return self.tabulate(function, a, b)
@@ -214,13 +229,17 @@ class Operators(Values):
         sequences = (list, tuple, str, prelude.Text)
         if function is operator.mul and kinds[1] in sequences:
             a, b, kinds = b, a, kinds[::-1]
-        if kinds[0] in sequences and function in (operator.add, operator.mul):
+        if kinds[0] in sequences and (
+            function is operator.mul or (function is operator.add and kinds[1] not in (int, float))
+        ):
             result = self.use(
                 prelude.concatenated if function is operator.add else prelude.repeated, a, b
             )
             return self.record([result], prelude.Text) if kinds[0] in sequences[2:] else result
-        if kinds[0] in sequences and function in ORDERINGS:
+        if kinds[0] in sequences and kinds[1] in sequences and function in ORDERINGS:
             return self.use(prelude.in_order, self.types.known(function), a, b)
+        if self.is_countable(a, b):
+            return self.tabulate(function, a, b)
         raise Unreadable("it computes with an object and a number that both depend on the values")
 
     def _ordered(self, function: Any, left: list[Value], right: list[Value]) -> Value:
@@ -236,12 +255,17 @@ class Operators(Values):
         if self.is_tabular(a, b):
             return self.truth(self.tabulate(operator.is_, a, b))
         for value, other in ((a, b), (b, a)):
-            if (known := self.constant(other)) and isinstance(known[0], type):
+            if is_either(value):
+                return self.test_cases(value, partial(self._identical, other))
+        for value, other in ((a, b), (b, a)):
+            is_number = any(isinstance(thing, int | float) for thing in self.things(other))
+            if self.things(other) and not (is_number or self.kind_of(value) in (list, tuple)):
                 return False
-            if known and known[0] is None:
-                return isinstance(getattr(value, "type", 0), Maybe) and self.compare(
-                    "eq", value.words[0], 0
-                )
+            if (known := self.constant(other)) and (known[0] is None or isinstance(known[0], type)):
+                return False
+        if self.kind_of(a) is self.kind_of(b) and isinstance(a.type, Record):
+            if self.kind_of(a) is not tuple and isinstance((*a.type.parts, 0)[0], Lists):
+                return self.compare("eq", a.words[0], b.words[0])
         if self.kind_of(a) is self.kind_of(b) is list and not (self.things(a) or self.things(b)):
             return self.compare("eq", a.words[0], b.words[0])
         raise Unreadable("it tests the identity of computed values")
@@ -249,17 +273,13 @@ class Operators(Values):
     def equal(self, a: Any, b: Any) -> Test:
         if not (isinstance(a, Value) and isinstance(b, Value)):
             raise Unreadable("it compares a function or a generator")
-        if isinstance(b.type, Maybe) and not isinstance(a.type, Maybe):
-            a, b = b, a
-        if isinstance(a.type, Maybe):
-            inner = Value(a.type.inner, a.words[1:])
-            return self.truth(
-                self.either(
-                    self.compare("eq", a.words[0], 0),
-                    lambda: self.boolean(self._identical(b, self.types.known(None))),
-                    lambda: self.boolean(self.equal(inner, b)),
-                )
-            )
+        for value, other in ((a, b), (b, a)):
+            if is_either(value):
+                return self.test_cases(value, partial(self.equal, other))
+        return self.same(a, b)
+
+    def same(self, a: Value, b: Value) -> Test:
+        """`==`, for values that have one type each."""
         if self.things(a) and self.things(b):
             if min(len(self.things(a)), len(self.things(b))) == 1:
                 return self.truth(self.tabulate(operator.eq, a, b))
@@ -273,14 +293,22 @@ class Operators(Values):
             )
         if self.things(a):
             a, b = b, a
-        if self.things(b) and not any(
-            isinstance(t, int | float | collections.abc.Collection | np.generic)
-            and not (a.type in NUMBERS and isinstance(t, str))
-            for t in self.things(b)
+        if (
+            self.things(b)
+            and not self.special(a, "__eq__")
+            and not any(
+                isinstance(t, int | float | collections.abc.Collection | np.generic)
+                and not (a.type in NUMBERS and isinstance(t, str | tuple | list | frozenset))
+                for t in self.things(b)
+            )
         ):
+            return False
+        if (known := self.constant(b)) and known[0] is None:
             return False
         if method := self.special(a, "__eq__") or self.special(b, "__eq__"):
             return self.truth(self.use(method, *((a, b) if self.special(a, "__eq__") else (b, a))))
+        if (a.type in NUMBERS) != (b.type in NUMBERS) and not self.things(b):
+            return False
         if isinstance(a.type, Record) and self.constant(length := self.size(b)):
             if length != self.size(a) or not all(isinstance(t, tuple) for t in self.things(b)):
                 return False
@@ -303,21 +331,19 @@ class Operators(Values):
             except TypeError:
                 raise Unreadable("it compares captured containers with each other") from None
             return self.integer(self.tabulate(number, value))
-        if isinstance(value.type, Maybe):
-            inner = Value(value.type.inner, value.words[1:])
-            there = self.compare("ne", value.words[0], 0)
-            return self.integer(
-                self.either(
-                    there, lambda: Value(INT, (self.hash(inner),)), lambda: Value(INT, ("-7",))
-                )
-            )
+        if is_either(value):
+            return self.integer(self.cases(value, lambda one: Value(INT, (self.hash(one),))))
+        if method := self.special(value, "__hash__"):
+            return self.integer(self.use(method, value))
         if self.kind_of(value) is tuple:
             mixed = "0"
             for part in self.parts(value):
                 mixed = self.plain("add", self.plain("mul", mixed, 1_000_003), self.hash(part))
             return mixed
+        if isinstance(value.type, Lists):
+            return self.integer(self.use(prelude.hash_of_items, value))
         if value.type not in NUMBERS:
-            raise Unreadable("it uses a sequence of varying length as a key")
+            raise Unreadable("it uses something as a key that it cannot hash")
         return (
             self.as_word(self.emit(f"fadd double {self._double(value)}, 0.0"))
             if value.type is FLOAT
@@ -326,7 +352,8 @@ class Operators(Values):
 
     def unpack(self, value: Any, count: int | None = None) -> list[Value]:
         """Without a count, the length must be known."""
-        value = self.present(value)
+        if is_either(value := self.present(value)):
+            value = self.cases(value, lambda option: self.record(self.unpack(option, count)))
         if self.things(value):
             value = self.tabulate(tuple, value)
         elif self.kind_of(value) is not tuple:
@@ -336,16 +363,19 @@ class Operators(Values):
             if not self.constant(length):
                 raise Unreadable("it spreads a sequence whose length depends on the values")
             count = self.constant(length)[0]
-        self.jump_if(self.negate(self.equal(length, self.types.known(count))), RAISED)
+        self.raise_if(self.negate(self.equal(length, self.types.known(count))), ValueError)
         return [self.item(value, self.types.known(at)) for at in range(count)]
 
     def item(self, container: Any, key: Value) -> Any:
-        container = self.present(container)
+        if is_either(container := self.present(container)):
+            return self.cases(container, lambda option: self.item(option, key))
         if method := self.special(container, "__getitem__"):
             return self.use(method, container, key)
         things = self.things(container)
-        if things and self.is_tabular(key) and (self.constant(key) or self.constant(container)):
-            return self.tabulate(look_up, container, key)
+        if things and self.is_tabular(key):
+            # A few keys pick their own fields out of records, and so keep those fields' types.
+            if self.constant(container) or self.combinations(key) <= _FEW_KEYS:
+                return self.tabulate(look_up, container, key)
         if things and all(isinstance(thing, Mapping) for thing in things):
             return self._entry(container, key)
         if isinstance(key.type, Record) and self.kind_of(container) is np.ndarray:
@@ -354,7 +384,7 @@ class Operators(Values):
             return container
         if not things and self.kind_of(container) is tuple and (known := self.constant(key)):
             parts = self.parts(container)
-            self.jump_if(not -len(parts) <= known[0] < len(parts), RAISED)
+            self.raise_if(not -len(parts) <= known[0] < len(parts), IndexError)
             return parts[known[0]]
         if not all(isinstance(thing, Sequence | np.ndarray) for thing in things) or not (
             row := self.as_list(container)
@@ -368,7 +398,7 @@ class Operators(Values):
                 mapping, key, self.tabulate(look_up, mapping, self.types.known(prelude))
             )
         place, values = self.find(mapping, key)
-        self.jump_if(not values or self.compare("slt", place, 0), RAISED)
+        self.raise_if(not values or self.compare("slt", place, 0), KeyError)
         return self.select(place, values, ("values", mapping.type))
 
     def get_entry(self, mapping: Value, key: Value, default: Any) -> Any:
@@ -389,7 +419,8 @@ class Operators(Values):
             raise Unreadable("it changes data that it did not make")
 
     def contains(self, container: Any, value: Value) -> Test:
-        container = self.present(container)
+        if is_either(container := self.present(container)):
+            return self.test_cases(container, lambda option: self.contains(option, value))
         if method := self.special(container, "__contains__"):
             return self.truth(self.use(method, container, value))
         things = self.things(container)

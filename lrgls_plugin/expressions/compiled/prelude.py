@@ -12,7 +12,10 @@ import math
 import operator
 import statistics
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any, NamedTuple
+
+from lrgls_plugin.expressions.compiled import dates
 
 
 class _Missing(NamedTuple):
@@ -25,6 +28,7 @@ _SHORT = 24  # items that an insertion sort handles faster than merging
 
 # The compiler supplies these.
 slot_of: Any = lambda key, mask: ...  # noqa: E731  a hash, between 0 and the mask
+hash_of: Any = lambda value: ...  # noqa: E731  between 0 and 2**40
 like_item: Any = lambda row, value: ...  # noqa: E731  the value, in the type of the row's items
 truncate: Any = lambda row, length: ...  # noqa: E731
 indexable: Any = lambda values: ...  # noqa: E731  as a list, which may be the original
@@ -83,6 +87,26 @@ def _pvariance(values: Any) -> Any:
     return _mean([(value - mean) * (value - mean) for value in row])
 
 
+def _variance(values: Any) -> Any:
+    row = indexable(values)
+    return _pvariance(row) * len(row) / (len(row) - 1)
+
+
+def _median(values: Any) -> Any:
+    row = sorted(values)
+    return (row[len(row) // 2] + row[(len(row) - 1) // 2]) / 2
+
+
+def _gcd(a: Any, b: Any) -> Any:
+    while b:
+        a, b = b, a % b
+    return abs(a)
+
+
+def _isclose(a: Any, b: Any, *, rel_tol: Any = 1e-9, abs_tol: Any = 0.0) -> Any:
+    return abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol)
+
+
 def _all(values: Any) -> bool:
     for value in values:
         if not value:
@@ -106,6 +130,8 @@ def _extreme(
             best, record, seen = value, measure, True  # noqa: F841
     if default is not _MISSING:
         return best if seen else default
+    if not seen:
+        raise ValueError
     return best
 
 
@@ -187,6 +213,35 @@ def _groupby(values: Any, key: Any = None) -> Iterator[Any]:
 def _flatten(rows: Any) -> Iterator[Any]:
     for row in rows:
         yield from row
+
+
+def transposed(rows: Any) -> Iterator[Any]:
+    table = [list(row) for row in rows]
+    for at in range(min((len(row) for row in table), default=0)):
+        yield [row[at] for row in table]
+
+
+def _zip_longest(first: Any, second: Any, *, fillvalue: Any = None) -> Iterator[Any]:
+    a, b = indexable(first), indexable(second)
+    for at in range(max(len(a), len(b))):
+        yield a[at] if at < len(a) else fillvalue, b[at] if at < len(b) else fillvalue
+
+
+def _permutations(values: Any, r: Any) -> Iterator[Any]:
+    row = indexable(values)
+    for at, first in enumerate(row):
+        if r == 1:
+            yield (first,)
+        else:
+            for rest in _permutations(row[:at] + row[at + 1 :], r - 1):
+                yield first, *rest
+
+
+def _takewhile(test: Any, values: Any) -> Iterator[Any]:
+    for value in values:
+        if not test(value):
+            return
+        yield value
 
 
 def _chain(first: Any, *others: Any) -> Iterator[Any]:
@@ -289,6 +344,24 @@ def sliced(values: Any, start: Any, stop: Any, step: Any) -> Any:
     ]
 
 
+def set_slice(row: Any, start: Any, stop: Any, step: Any, values: Any) -> None:
+    new, first = list(values), _end(start, len(row), 1, 0)
+    if step is not None:
+        for at, value in zip(sliced(range(len(row)), start, stop, step), new, strict=True):
+            row[at] = value
+        return
+    new += row[max(first, _end(stop, len(row), 1, len(row))) :]
+    truncate(row, first)
+    _extend(row, new)
+
+
+def hash_of_items(row: Any) -> Any:
+    mixed = 0
+    for value in row:
+        mixed = hash_of(mixed * 1_000_003 + hash_of(value))
+    return mixed
+
+
 def contains(values: Any, wanted: Any) -> bool:
     return any(value == wanted for value in values)
 
@@ -364,7 +437,10 @@ def _insert(row: Any, at: Any, value: Any) -> None:
 
 
 def _index(row: Any, wanted: Any) -> Any:
-    return next(at for at, value in enumerate(row) if value == wanted)
+    for at, value in enumerate(row):
+        if value == wanted:
+            return at
+    raise ValueError
 
 
 def _bisect(before: Any, row: Any, value: Any) -> Any:
@@ -402,6 +478,7 @@ LIST_METHODS = {
     "extend": _extend,
     "pop": _pop,
     "popleft": lambda row: _pop(row, 0),
+    "appendleft": lambda row, value: _insert(row, 0, value),
     "insert": _insert,
     "remove": lambda row, value: _pop(row, _index(row, value)),
     "sort": _sort,
@@ -541,8 +618,11 @@ class Set(NamedTuple):
     def isdisjoint(self, other: Any) -> Any:
         return not any(value in self for value in other)
 
-    def union(self, other: Any) -> Any:
-        return set(_chain(self, other))
+    def union(self, *others: Any) -> Any:
+        made = set(self)
+        for other in others:
+            made.update(other)
+        return made
 
     def intersection(self, other: Any) -> Any:
         return {value for value in other if value in self}
@@ -550,6 +630,16 @@ class Set(NamedTuple):
     def difference(self, other: Any) -> Any:
         unwanted = set(other)
         return {value for value in self if value not in unwanted}
+
+    def clear(self) -> None:
+        truncate(self.members, 0)
+        self.rebuild(len(self.table))
+
+    def __hash__(self) -> Any:
+        return sum(hash_of(member) for member in self.members)
+
+
+SET_METHODS = ("union", "intersection", "difference", "isdisjoint", "issubset", "issuperset")
 
 
 def _set(values: Any = None) -> Any:
@@ -598,7 +688,9 @@ class Dict(NamedTuple):
             return self.get(key, 0)
         if self.factory is None:
             at = self.known.table[self.known.slot(key)]
-            return self.contents[at if at >= 0 else len(self.contents)]
+            if at < 0:
+                raise KeyError
+            return self.contents[at]
         at = self.known.place(key)
         if at == len(self.contents):
             self.contents.append(self.factory())
@@ -614,6 +706,15 @@ class Dict(NamedTuple):
     def get(self, key: Any, default: Any = None) -> Any:
         at = self.known.table[self.known.slot(key)]
         return self.contents[at] if at >= 0 else default
+
+    def pop(self, key: Any, default: Any = _MISSING) -> Any:
+        at = self.known.table[self.known.slot(key)]
+        if at >= 0:
+            self.known.remove(key)
+            return _pop(self.contents, at)
+        if default is _MISSING:
+            raise KeyError
+        return default
 
     def setdefault(self, key: Any, default: Any = None) -> Any:
         at = self.known.place(key)
@@ -658,7 +759,7 @@ def _mapping(factory: Any = None, source: Any = None) -> Any:
     return made
 
 
-CLASSES = {Range: range, Text: str, Set: set, Dict: dict}
+CLASSES: dict[Any, Any] = {Range: range, Text: str, Set: set, Dict: dict, **dates.CLASSES}
 # Those that make an iterator or something that can change; they never run at compile time.
 MAKERS: dict[Any, Any] = {
     iter: _iter,
@@ -684,11 +785,16 @@ MAKERS: dict[Any, Any] = {
     itertools.islice: _islice,
     itertools.starmap: _starmap,
     itertools.combinations: _combinations,
+    itertools.permutations: _permutations,
     itertools.product: _product,
+    itertools.takewhile: _takewhile,
+    itertools.zip_longest: _zip_longest,
     itertools.compress: lambda values, flags: (v for v, f in zip(values, flags, strict=False) if f),
     heapq.heappush: _heappush,
     heapq.heappop: _heappop,
     heapq.heapify: _sort,
+    heapq.nsmallest: lambda n, values, key=None: sorted(values, key=key)[:n],
+    heapq.nlargest: lambda n, values, key=None: sorted(values, key=key, reverse=True)[:n],
     bisect.insort: lambda row, value: _insert(row, bisect.bisect(row, value), value),
 }
 FUNCTIONS: dict[Any, Any] = {
@@ -707,9 +813,16 @@ FUNCTIONS: dict[Any, Any] = {
     math.prod: _prod,
     math.hypot: _hypot,
     math.dist: _dist,
+    math.gcd: _gcd,
+    math.isclose: _isclose,
+    math.isqrt: lambda number: int(math.sqrt(number)),
+    timedelta: dates.duration,
     functools.reduce: _reduce,
     statistics.mean: _mean,
     statistics.fmean: _mean,
+    statistics.median: _median,
+    statistics.variance: _variance,
+    statistics.stdev: lambda values: math.sqrt(_variance(values)),
     statistics.pvariance: _pvariance,
     statistics.pstdev: lambda values: math.sqrt(_pvariance(values)),
     bisect.bisect_left: functools.partial(_bisect, operator.lt),

@@ -43,6 +43,7 @@ class Program:
         self._members, self._types = members, Types()
         self._functions, self._positions = zip(*map(Function.unwrapped, members), strict=True)
         code = self._settled_code(purity, proceed)
+        self.left_out = code.left_out
         link = partial(_link, self, _module(code))
         self.address = on_own_thread(link, proceed) if len(code.lines) > _QUICK_LINES else link()
         self._function = _SIGNATURE(self.address)
@@ -81,7 +82,7 @@ class Program:
             closure = code.distance_function(closure, code.types.known(True))
         result = code.number(code.call(closure, arguments, {}))
         if result is None:
-            raise Unreadable("it does not always return a number")
+            raise code.left_out or Unreadable("it does not always return a number")
         double = code.as_double(code.convert(result, FLOAT).words[0])
         if any((member.factor, member.offset) != (1, 0) for member in self._members):
             double = self._priced(code, double)

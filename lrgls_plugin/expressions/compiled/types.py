@@ -5,16 +5,18 @@ import struct
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
+from lrgls_plugin.expressions.compiled import dates
 from lrgls_plugin.expressions.pools import identity, number_kind
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _MAX_NESTING = 8
+_MAX_OPTIONS = 6
 EVER_NEW = "it builds ever new objects, such as strings, in a loop"
-MIXED = "it mixes values of different types in one variable or list"
+MIXED = "it mixes too many types of value in one variable or list"
 
 
 class Scalar(Enum):
@@ -38,17 +40,18 @@ class Objects:
 
 @dataclass(frozen=True)
 class Record:
-    """A tuple, or an instance of a class of the prelude."""
+    """A tuple, or an instance that the function makes."""
 
     parts: tuple["Type", ...]
     kind: type = tuple
+    named: type | None = None  # the class of a named tuple
 
 
 @dataclass(frozen=True)
-class Maybe:
-    """A word that is 0 for None, then the value."""
+class Either:
+    """A word for the place of one of these types, then a value of it. No two have one `shape`."""
 
-    inner: "Type"
+    options: tuple["Type", ...]
 
 
 @dataclass(eq=False)
@@ -67,7 +70,7 @@ class Lists:
         return self.merged.root if self.merged else self
 
 
-Type = Scalar | Objects | Record | Maybe | Lists
+Type = Scalar | Objects | Record | Either | Lists
 
 
 class Value(NamedTuple):
@@ -78,17 +81,17 @@ class Value(NamedTuple):
 def width(kind: Type) -> int:
     if isinstance(kind, Record):
         return sum(map(width, kind.parts))
-    if isinstance(kind, Maybe):
-        return 1 + width(kind.inner)
+    if isinstance(kind, Either):
+        return 1 + max(map(width, kind.options))
     return int(len(kind.numbers) > 1) if isinstance(kind, Objects) else int(kind is not NOTHING)
 
 
 def settled(kind: Type) -> Type:
     """With each list by its root, so that equal types compare equal."""
     if isinstance(kind, Record):
-        return Record(tuple(map(settled, kind.parts)), kind.kind)
-    if isinstance(kind, Maybe):
-        return Maybe(settled(kind.inner))
+        return Record(tuple(map(settled, kind.parts)), kind.kind, kind.named)
+    if isinstance(kind, Either):
+        return Either(tuple(map(settled, kind.options)))
     return kind.root if isinstance(kind, Lists) else kind
 
 
@@ -97,12 +100,38 @@ def layout(kind: Type, depth: int = 0) -> Hashable:
     if depth > _MAX_NESTING:
         raise Unreadable("it nests lists without end")
     if isinstance(kind, Record):
-        return tuple(layout(part, depth + 1) for part in kind.parts)
-    if isinstance(kind, Maybe):
-        return Maybe, layout(kind.inner, depth + 1)
+        return kind.kind, *(layout(part, depth + 1) for part in kind.parts)
+    if isinstance(kind, Either):
+        return Either, *(layout(option, depth + 1) for option in kind.options)
     if isinstance(kind, Lists):
         return Lists, layout(kind.root.item, depth + 1)
     return width(kind) if isinstance(kind, Objects) else kind
+
+
+def shape(kind: Type) -> tuple[Any, ...]:
+    """Equal for types that join into one, with no need to tell their values apart."""
+    if isinstance(kind, Record):
+        return Record, kind.kind, len(kind.parts)
+    return (type(kind),)
+
+
+def is_tuple(kind: object) -> TypeGuard[Record]:
+    return isinstance(kind, Record) and kind.kind is tuple
+
+
+def is_either(value: Any) -> bool:
+    return isinstance(getattr(value, "type", None), Either)
+
+
+def _holds(kind: Type, thing: Any) -> bool:
+    """Whether a constant can be laid out like the values that the function computes."""
+    if isinstance(kind, Record):
+        if kind.kind is tuple:
+            return isinstance(thing, tuple) and len(thing) == len(kind.parts)
+        return type(thing) is dates.CLASSES.get(kind.kind)
+    if isinstance(kind, Lists):
+        return isinstance(thing, Collection) and not isinstance(thing, str)
+    return isinstance(kind, Scalar) and number_kind(type(thing)) is not None
 
 
 class Types:
@@ -138,14 +167,15 @@ class Types:
 
     def of(self, things: Collection[Any]) -> Type:
         """Numbers become machine numbers, and all else stays an object."""
-        classes = set(map(type, things))
-        kinds = {number_kind(cls) for cls in classes - {type(None)}}
-        if not classes:
+        kinds = set(map(number_kind, set(map(type, things))))
+        if not kinds:
             return NOTHING
-        if not kinds or None in kinds:
+        if kinds == {None}:
             return Objects(frozenset(map(self.number, things)))
         widest = max((_SCALARS[kind] for kind in kinds if kind), key=lambda scalar: scalar.value)
-        return Maybe(widest) if type(None) in classes else widest
+        if None not in kinds:
+            return widest
+        return _either([widest, self.of([t for t in things if not number_kind(type(t))])])
 
     def join(self, a: Type, b: Type) -> Type:
         """A type that holds the values of both."""
@@ -154,36 +184,43 @@ class Types:
             return a
         if a is NOTHING:
             return b
+        if shape(a) != shape(b) or isinstance(a, Either):
+            return self.remember(("join", a, b), lambda: self._union(a, b))
         if isinstance(a, Objects) and isinstance(b, Objects):
             return (
                 a
                 if b.numbers <= a.numbers and len(a.numbers) > 1
                 else self.of([*self.members(a), *self.members(b)])
             )
-        if isinstance(a, Objects) or isinstance(b, Objects):
-            objects, other = (a, b) if isinstance(a, Objects) else (b, a)
-            assert isinstance(objects, Objects)
-            return self.remember(
-                ("join", objects, other), lambda: self._holding(self.members(objects), other)
-            )
-        if isinstance(a, Maybe) or isinstance(b, Maybe):
-            return Maybe(self.join(getattr(a, "inner", a), getattr(b, "inner", b)))
         if isinstance(a, Scalar) and isinstance(b, Scalar):
             return a if a.value > b.value else b
-        if isinstance(a, Lists) and isinstance(b, Lists):
-            b.merged, self.widened = a, True
-            a.captured, a.changed = a.captured or b.captured, a.changed or b.changed
-            a.made |= b.made
-            return self.widen(a, b.item)
         if isinstance(a, Record) and isinstance(b, Record):
-            if (a.kind, len(a.parts)) == (b.kind, len(b.parts)):
-                return Record(tuple(map(self.join, a.parts, b.parts)), a.kind)
-        for lists, record in ((a, b), (b, a)):
-            if isinstance(lists, Lists) and isinstance(record, Record) and record.kind is tuple:
-                for part in record.parts:
-                    self.widen(lists, part)
-                return lists.root
-        raise Unreadable(MIXED)
+            return Record(tuple(map(self.join, a.parts, b.parts)), a.kind, a.named or b.named)
+        assert isinstance(a, Lists) and isinstance(b, Lists)
+        b.merged, self.widened = a, True
+        a.captured, a.changed = a.captured or b.captured, a.changed or b.changed
+        a.made |= b.made
+        return self.widen(a, b.item)
+
+    def _union(self, *kinds: Type) -> Type:
+        found: dict[tuple[Any, ...], Type] = {}
+        things: list[Any] = []
+        for kind in [option for whole in kinds for option in getattr(whole, "options", [whole])]:
+            if isinstance(kind, Objects):
+                things += self.members(kind)
+            else:
+                found[shape(kind)] = self.join(found.get(shape(kind), NOTHING), kind)
+        options = list(found.values())
+        if isinstance(lists := found.get((Lists,)), Lists):
+            for part in [part for kind in options if is_tuple(kind) for part in kind.parts]:
+                self.widen(lists, part)
+            options = [kind for kind in options if not is_tuple(kind)]
+        for at, kind in enumerate(options):
+            if held := [thing for thing in things if _holds(kind, thing)]:
+                options[at] = self.holding(held, kind)
+                things = [thing for thing in things if not _holds(kind, thing)]
+        rest = self.of(things)
+        return _either([*options, *(getattr(rest, "options", [rest]) if things else ())])
 
     def widen(self, lists: Lists, item: Type) -> Lists:
         joined = self.join(lists.root.item, item)
@@ -192,26 +229,17 @@ class Types:
             lists.item, self.widened = joined, True
         return lists
 
-    def _holding(self, things: Sequence[Any], kind: Type) -> Type:
-        present = [thing for thing in things if thing is not None]
-        if isinstance(kind, Maybe) or len(present) < len(things):
-            inner = getattr(kind, "inner", kind)
-            return Maybe(self._holding(present, inner) if present else inner)
-        if isinstance(kind, Objects):
-            return self.join(kind, self.of(things))
-        if isinstance(kind, Scalar) and isinstance(own := self.of(things), Scalar):
-            return self.join(own, kind)
-        if isinstance(kind, Record) and kind.kind is tuple:
-            if all(isinstance(thing, tuple) and len(thing) == len(kind.parts) for thing in things):
-                columns = map(self.of, zip(*things, strict=True))
-                return Record(tuple(map(self.join, columns, kind.parts)))
-        if isinstance(kind, Lists) and all(isinstance(thing, Collection) for thing in things):
+    def holding(self, things: Sequence[Any], kind: Type) -> Type:
+        """The type, widened for constants of its own shape."""
+        if isinstance(kind, Lists):
             self.widened |= not kind.root.captured
             kind.root.captured = True
-            return self.widen(
-                kind, self.of([item for thing in things for item in self._items(thing)])
-            )
-        raise Unreadable(MIXED)
+            items = [item for thing in things for item in self._items(thing)]
+            return self.widen(kind, self.of(items))
+        if isinstance(kind, Record):
+            columns = zip(*map(_fields, things), strict=True)
+            return self.join(kind, Record(tuple(map(self.of, columns)), kind.kind))
+        return self.join(kind, self.of(things))
 
     def encode(self, thing: Any, kind: Type) -> list[int]:
         if kind is FLOAT:
@@ -222,12 +250,14 @@ class Types:
             return [int(thing)]
         if isinstance(kind, Objects):
             return [self.number(thing)] * width(kind)
-        if isinstance(kind, Maybe):
-            return [0] * width(kind) if thing is None else [1, *self.encode(thing, kind.inner)]
+        if isinstance(kind, Either):
+            places = (at for at, option in enumerate(kind.options) if _holds(option, thing))
+            place = next(places, 0)  # the other objects come first
+            words = [place, *self.encode(thing, kind.options[place])]
+            return words + [0] * (width(kind) - len(words))
         if isinstance(kind, Record):
-            return [
-                word for pair in zip(thing, kind.parts, strict=True) for word in self.encode(*pair)
-            ]
+            pairs = zip(_fields(thing), kind.parts, strict=True)
+            return [word for pair in pairs for word in self.encode(*pair)]
         item = settled(kind.root.item)
         return [
             self.remember(
@@ -262,3 +292,14 @@ class Types:
     def store(self, words: Any) -> int:
         self.memory.append(np.ascontiguousarray(words, np.int64))
         return self.memory[-1].ctypes.data
+
+
+def _either(options: list[Type]) -> Type:
+    if len(options) > _MAX_OPTIONS:
+        raise Unreadable(MIXED)
+    options.sort(key=lambda option: (not isinstance(option, Objects), str(shape(option))))
+    return Either(tuple(options)) if len(options) > 1 else options[0]
+
+
+def _fields(thing: Any) -> Sequence[Any]:
+    return thing if isinstance(thing, tuple) else [dates.ticks_of(thing)]

@@ -3,13 +3,15 @@
 import itertools
 import math
 import operator
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lrgls_plugin.expressions import guards
-from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Emitter, Test
+from lrgls_plugin.expressions.compiled.emitter import RAISED, UNKNOWN, Dead, Emitter, Test
 from lrgls_plugin.expressions.compiled.types import (
     BOOL,
     EVER_NEW,
@@ -18,32 +20,44 @@ from lrgls_plugin.expressions.compiled.types import (
     MIXED,
     NOTHING,
     NUMBERS,
+    Either,
     Lists,
-    Maybe,
     Objects,
     Record,
     Type,
     Types,
     Value,
+    is_either,
+    is_tuple,
     layout,
     settled,
+    shape,
     width,
 )
 from lrgls_plugin.expressions.pools import MAX_POOL, number_kind, tabulated
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
+from lrgls_plugin.model.functions import in_chunks
 
 LENGTH, ROOM, ITEMS = range(3)  # the words of a list
 _FIRST_ROOM = 16
 _MAX_LOOKUP = 8_000_000  # entries of the table that stands for a dict
+_GUESSED_ENTRIES, _FEWEST_INTEGERS, _MOST_INTEGERS = 30_000, 16, 2000  # of a table over integers
+_TOO_MANY = "its lookups have too many combinations to tabulate"
+
+
+def _packed(*parts: Any) -> tuple[Any, ...]:
+    return parts
 
 
 class Values(Emitter):
     def __init__(self, types: Types, purity: Purity, proceed: Callable[[], None]) -> None:
         super().__init__(types)
         self.purity, self._proceed = purity, proceed
+        self._turns: Counter[Hashable] = Counter()
         self._nesting = 0  # of `either`, within one site
         self.site: tuple[Hashable, ...] = ()  # the calls and the node being compiled
+        self.left_out: Unreadable | None = None  # why some case is left to Python
 
     def constant(self, value: Any) -> Any:
         """The object that a value is known to be, in a list of one; else None."""
@@ -103,6 +117,56 @@ class Values(Emitter):
         self._nesting -= 1
         return self.variable(key)
 
+    def options(self, value: Value) -> list[tuple[str, Value]]:
+        """For each type that it can have: the test for that, and the value as one of it."""
+        assert isinstance(value.type, Either)
+        place, *words = value.words
+        return [
+            (self.compare("eq", place, at), Value(settled(kind), tuple(words[: width(kind)])))
+            for at, kind in enumerate(value.type.options)
+        ]
+
+    def cases(self, value: Value, action: Callable[[Value], Any]) -> Value:
+        return self.among(self.options(value), action)
+
+    def among(self, options: list[tuple[str, Value]], action: Callable[[Value], Any]) -> Value:
+        """Write the action once for each type that a value can have.
+
+        Tests have often ruled a type out, so one that does not compile is just left to Python.
+        """
+        site, depth, nesting = self.site, self.loop_depth, self._nesting
+        key = site, getattr(action, "__code__", None), nesting, self._turn(site)
+        errors, is_reached = [], False
+        end = self.new_label()
+        for test, option in options:
+            start = len(self.lines)
+            label = min(option.type.numbers) if isinstance(option.type, Objects) else None
+            self.site, self._nesting = (*site, (label, *shape(option.type))), nesting + 1
+            try:
+                with self.region() as other:
+                    self.jump_if(self.negate(test), other)
+                    self.assign(key, action(option))
+                    self.jump(end)
+                    is_reached = True
+            except Unreadable as error:
+                errors.append(error)
+                del self.lines[start:]
+                self.jump_if(test, UNKNOWN)
+            finally:
+                self.site, self.loop_depth, self._nesting = site, depth, nesting
+        self.jump(UNKNOWN)
+        self.place(end)
+        if errors:
+            self.left_out = errors[-1]
+        if not is_reached:
+            raise Dead
+        return self.variable(key)
+
+    def _turn(self, site: Hashable) -> int:
+        """Tells apart the steps that one node of the syntax tree takes."""
+        self._turns[site] += 1
+        return self._turns[site]
+
     def convert(self, value: Value, kind: Type) -> Value:
         """To a type that `join` has made from the value's own."""
         own, kind = settled(value.type), settled(kind)
@@ -112,19 +176,19 @@ class Values(Emitter):
             if isinstance(kind, Objects) and value.words:
                 return Value(kind, value.words)
             return self._from_table(value, self.types.members(own), kind, ("convert", own))
-        if isinstance(kind, Maybe):
-            if not isinstance(own, Maybe):
-                return Value(kind, ("1", *self.convert(value, kind.inner).words))
+        if isinstance(own, Either):
             key = self.new_label()
-            with self.region() as end:
-                self.jump_if(self.compare("eq", value.words[0], 0), end)
-                for at, word in enumerate(
-                    self.convert(Value(own.inner, value.words[1:]), kind.inner).words
-                ):
-                    self.set((key, at), word)
-            return Value(
-                kind, (value.words[0], *(self.get((key, at)) for at in range(width(kind.inner))))
-            )
+            for test, option in self.options(value):
+                with self.region() as other:
+                    self.jump_if(self.negate(test), other)
+                    for at, word in enumerate(self.convert(option, kind).words):
+                        self.set((key, at), word)
+            return Value(kind, tuple(self.get((key, at)) for at in range(width(kind))))
+        if isinstance(kind, Either):
+            shapes = list(map(shape, kind.options))
+            place = shapes.index(shape(own) if shape(own) in shapes else (Lists,))
+            words = (str(place), *self.convert(value, kind.options[place]).words)
+            return Value(kind, words + ("0",) * (width(kind) - len(words)))
         if kind is FLOAT:
             return Value(
                 FLOAT, (self.as_word(self.emit(f"sitofp i64 {value.words[0]} to double")),)
@@ -141,14 +205,22 @@ class Values(Emitter):
 
     def present(self, value: Any) -> Any:
         """The value, where None would make Python raise."""
-        if isinstance(getattr(value, "type", None), Maybe):
-            self.jump_if(self.compare("eq", value.words[0], 0), RAISED)
-            return Value(settled(value.type.inner), value.words[1:])
+        if is_either(value) and value.type.options[0] == self.types.known(None).type:
+            (is_none, _), (_, first), *others = self.options(value)
+            self.raise_if(is_none, TypeError, AttributeError)
+            if not others:
+                return first
+            place = self.plain("sub", value.words[0], 1)
+            return Value(Either(value.type.options[1:]), (place, *value.words[1:]))
         return value
 
     def number(self, value: Any) -> Value | None:
-        """As a machine number, if it always is a number."""
+        """As a machine number, if it can be one. Where it is none, Python is asked."""
         value = self.present(value)
+        for test, option in self.options(value) if is_either(value) else ():
+            if option.type in NUMBERS:
+                self.jump_if(self.negate(test), UNKNOWN)
+                return option
         if things := self.things(value):
             kind = self.types.remember(("kind", value.type), lambda: self.types.of(things))
             return self.convert(value, kind) if kind in NUMBERS else None
@@ -161,7 +233,7 @@ class Values(Emitter):
 
     # Tables
 
-    def _rank(self, value: Value) -> str:
+    def rank(self, value: Value) -> str:
         """The place of an object among those that it can be."""
         assert isinstance(value.type, Objects)
         numbers = self.types.remember(("sorted", value.type), lambda: sorted(value.type.numbers))
@@ -185,7 +257,7 @@ class Values(Emitter):
             return Value(kind, tuple(map(str, self.types.encode(things[0], kind))))
         address = self.types.remember((key, layout(kind)), lambda: self.types.table(things, kind))
         return self.read(
-            address, index if isinstance(index, str) else self._rank(index), kind, constant=True
+            address, index if isinstance(index, str) else self.rank(index), kind, constant=True
         )
 
     def select(self, index: str, things: Sequence[Any], key: Hashable) -> Value:
@@ -201,22 +273,80 @@ class Values(Emitter):
     def is_tabular(self, *values: Any) -> bool:
         return all(self.things(v) or getattr(v, "type", None) is BOOL for v in values)
 
+    def is_countable(self, *values: Any) -> bool:
+        """Whether `tabulate` takes them."""
+        kinds = [getattr(value, "type", None) for value in values]
+        for kind in kinds:
+            if isinstance(kind, Either) or is_tuple(kind):
+                kinds += kind.options if isinstance(kind, Either) else kind.parts
+            elif not (isinstance(kind, Objects) or kind in (BOOL, INT)):
+                return False
+        return True
+
+    def combinations(self, *values: Value) -> int:
+        """Of tabular values."""
+        return math.prod(len(self.things(value)) or 2 for value in values)
+
     def tabulate(self, function: Callable[..., Any], *values: Value) -> Value:
-        """Let Python compute a pure function for every combination of objects."""
-        columns = [[False, True] if v.type is BOOL else self.things(v) for v in values]
+        """Let Python compute a pure function for every combination of objects.
+
+        Integers are taken to be small. Where one is not, the whole answer is left to Python.
+        """
+        for at, value in enumerate(values):
+            if is_either(value):
+                return self.cases(value, partial(self._tabulate_with, function, values, at))
+            if is_tuple(value.type):
+                return self._tabulate_with(
+                    function, values, at, self.tabulate(_packed, *self.parts(value))
+                )
+        span = self._small_integers(values)
+        columns: list[Any] = [
+            span if v.type is INT else self.things(v) or [False, True] for v in values
+        ]
         if math.prod(map(len, columns)) > MAX_POOL:
-            raise Unreadable("its lookups have too many combinations to tabulate")
+            raise Unreadable(_TOO_MANY)
         key = ("table", function, *(v.type for v in values))
         results, failures = self.types.remember(key, lambda: self._results(function, columns))
-        if not results:
-            raise Dead
         index = "0"
         for value, column in zip(values, columns, strict=True):
-            rank = value.words[0] if value.type is BOOL else self._rank(value)
+            rank = value.words[0] if value.type in NUMBERS else self.rank(value)
+            if value.type is INT:
+                rank = self.plain("sub", rank, span.start)
+                self.jump_if(self.compare("uge", rank, len(span)), UNKNOWN)
+                self.left_out = Unreadable("it hands large integers to a step that Python computes")
             index = self.plain("add", self.plain("mul", index, len(column)), rank)
-        if failures:
-            self.jump_if(self.compare("ne", self.load(failures, index, constant=True), 0), RAISED)
+        if failures or not results:
+            fails = not results or self.compare("ne", self.load(failures, index, constant=True), 0)
+            errors = self.handlers and self.types.remember(
+                (key, "errors"), lambda: self._errors(function, columns)
+            )
+            self.raise_if(fails, *errors or [Exception])
         return self.select(index, results, key)
+
+    def _tabulate_with(
+        self, function: Callable[..., Any], values: Sequence[Value], at: int, value: Value
+    ) -> Value:
+        return self.tabulate(function, *values[:at], value, *values[at + 1 :])
+
+    def _small_integers(self, values: Sequence[Value]) -> range:
+        others = [value for value in values if value.type is not INT]
+        if not self.is_tabular(*others):
+            raise Unreadable("it formats or looks up a float or a list that it computes")
+        if len(others) == len(values):
+            return range(0)
+        share = (_GUESSED_ENTRIES / self.combinations(*others)) ** (1 / (len(values) - len(others)))
+        if (count := min(int(share), _MOST_INTEGERS)) < _FEWEST_INTEGERS:
+            raise Unreadable(_TOO_MANY)
+        return range(-(count // 8), count)
+
+    def _errors(self, function: Callable[..., Any], columns: list[list[Any]]) -> set[type]:
+        def error_of(row: tuple[Any, ...]) -> Any:
+            try:
+                function(*row)
+            except Exception as error:
+                return type(error)
+
+        return set(in_chunks(map(error_of, itertools.product(*columns)), self._proceed)) - {None}
 
     def _results(
         self, function: Callable[..., Any], columns: list[list[Any]]
@@ -236,26 +366,21 @@ class Values(Emitter):
 
     def find(self, container: Value, key: Value) -> tuple[str, list[Any]]:
         """A key's place among all entries of captured dicts or sets, or -1; and their values."""
-        if isinstance(key.type, Maybe):
-            present = Value(key.type.inner, key.words[1:])
-            found = self.either(
-                self.compare("eq", key.words[0], 0),
-                lambda: Value(INT, (self.find(container, self.types.known(None))[0],)),
-                lambda: Value(INT, (self.find(container, present)[0],)),
-            )
+        if is_either(key):
+            found = self.cases(key, lambda option: Value(INT, (self.find(container, option)[0],)))
             return found.words[0], self._entries(container)[1]
         keys, results = self._entries(container)
         packed = isinstance(key.type, Record)
         parts = self.parts(key) if packed else [key]
-        shape = (container.type, packed, len(parts))
+        form = (container.type, packed, len(parts))
         ranks, table = self.types.remember(
-            ("lookup", *shape),
+            ("lookup", *form),
             lambda: self._lookup(keys, packed, len(parts), len(self.things(container))),
         )
-        index = self._rank(container)
+        index = self.rank(container)
         inside: Test = True
         for axis, (part, rank) in enumerate(zip(parts, ranks, strict=True)):
-            own = self._place(part, rank, (*shape, axis))
+            own = self._place(part, rank, (*form, axis))
             inside = self.both(inside, self.compare("ult", own, len(rank)))
             index = self.plain("add", self.plain("mul", index, len(rank)), own)
         return self.load(table, self.choose(inside, index, -1), constant=True), results
@@ -285,10 +410,10 @@ class Values(Emitter):
             ranks.append(
                 {part: rank for rank, part in enumerate(sorted(different) if whole else different)}
             )
-        shape = (owners, *map(len, ranks))
-        if math.prod(shape) > _MAX_LOOKUP:
+        sizes = (owners, *map(len, ranks))
+        if math.prod(sizes) > _MAX_LOOKUP:
             raise Unreadable("a dict of it has keys too scattered to tabulate")
-        table = np.full(shape, -1)
+        table = np.full(sizes, -1)
         axes = [
             [rank[part] for part in column] for rank, column in zip(ranks, columns[1:], strict=True)
         ]
@@ -297,6 +422,8 @@ class Values(Emitter):
 
     def _place(self, part: Value, rank: dict[Any, int], key: Hashable) -> str:
         """The rank of one part of a key; out of range if it has none."""
+        if is_either(part):
+            return self.cases(part, lambda own: Value(INT, (self._place(own, rank, key),))).words[0]
         if self.things(part):
             get = self.types.remember(("rank", key), lambda: lambda thing: rank.get(thing, -1))
             return self.integer(self.tabulate(get, part))
@@ -351,14 +478,22 @@ class Values(Emitter):
         kind = getattr(value, "type", None)
         if isinstance(kind, Lists):
             return Value(kind.root, value.words)
-        if isinstance(kind, Objects) or (isinstance(kind, Record) and kind.kind is tuple):
-            if not all(map(self.purity.is_inert, self.things(value))):
-                raise Unreadable("it loops over an iterator that it did not make")
-            lists = self.types.remember(
-                ("as list", kind if self.things(value) else self.site), Lists
-            )
+        if is_tuple(kind):
+            lists = self.types.remember(("as list", self.site), Lists)
             return self.convert(value, self.types.join(lists, kind))
+        if things := self.things(value):
+            return self.convert(
+                value, self.types.remember(("as list", kind), lambda: self._listed(things))
+            )
         return None
+
+    def _listed(self, things: list[Any]) -> Type:
+        if not all(map(self.purity.is_inert, things)):
+            raise Unreadable("it loops over an iterator that it did not make")
+        collections = [thing for thing in things if isinstance(thing, Collection)]
+        if len(collections) < len(things):
+            raise Unreadable("it loops over something that is no collection")
+        return self.types.holding(things, Lists())
 
     def _lists(self, row: Value) -> Lists:
         assert isinstance(row.type, Lists)
@@ -381,7 +516,7 @@ class Values(Emitter):
         """Python's index, which may count from the end."""
         given, length = self.integer(index), self.length(row)
         place = self.choose(self.compare("slt", given, 0), self.plain("add", given, length), given)
-        self.jump_if(self.compare("uge", place, length), RAISED)
+        self.raise_if(self.compare("uge", place, length), IndexError)
         return place
 
     def fitted(self, row: Value, value: Value, fresh: bool = False) -> Value:
