@@ -157,6 +157,11 @@ class Result(Printed):
             facts.append((f"{'upper' if self.maximize else 'lower'} bound", f"{self.bound}{gap}"))
         ending = f", ended by {self.stopped_by.replace('_', ' ')}" if self.stopped_by else ""
         facts.append(("time", f"{self.seconds:.2f} s{ending}"))
+        if self.python_calls:
+            others = len(self.python_calls) - 1
+            facts.append(
+                ("slow", f"{self.python_calls[0]}" + f", and {others} more" * (others > 0))
+            )
         built = vars(self)
         assignment = built["assignment"] if "assignment" in built else self._assignment(WIDTH)
         violations = built["violations"] if "violations" in built else self._violations(SHOWN)

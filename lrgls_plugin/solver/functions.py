@@ -17,7 +17,7 @@ def rewrite(controller: Controller, search: bool = True) -> Rewritten:
         rewritten = rewrite_functions(controller.vcsp, controller.clock, search)
     if search:
         controller.python_calls = rewritten.python_calls()
-        for call in controller.python_calls:
+        for call in {call[1:]: call for call in controller.python_calls}.values():
             log.info("%s", call)
     if rewritten.vcsp is not controller.vcsp:
         controller.audits.add(partial(_audit, controller, rewritten))
