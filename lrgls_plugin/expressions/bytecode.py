@@ -1,12 +1,13 @@
 """Rebuild a syntax tree from bytecode, for a function whose source cannot be had.
 
-It covers expressions, `if` and `for` on Python 3.11 to 3.13, and declines anything else.
+It covers expressions, `if`, `for` and `while` on Python 3.11 to 3.14, and declines anything else.
 """
 
 import ast
 import dis
 import inspect
 import itertools
+import sys
 from types import CodeType
 from typing import Any
 
@@ -17,6 +18,9 @@ Loop = tuple[int, int] | None  # where `continue` and `break` go
 
 _MAX_INSTRUCTIONS = 5000  # read in all; the two sides of a branch may share some
 _IGNORED = """NOP RESUME PRECALL MAKE_CELL COPY_FREE_VARS EXTENDED_ARG TO_BOOL PUSH_NULL GET_ITER"""
+_IGNORED += " NOT_TAKEN"
+# Python 3.14 tests whether `all`, `any` or `tuple` is the built-in, and then runs a loop of its own.
+_SHORTCUT = ["COPY", "LOAD_COMMON_CONSTANT", "IS_OP"]
 _SYMBOLS = "+ - * / // % ** @ & | ^ << >> == != < <= > >="
 _OPERATORS = "Add Sub Mult Div FloorDiv Mod Pow MatMult BitAnd BitOr BitXor LShift RShift"
 _OPERATORS += " Eq NotEq Lt LtE Gt GtE"
@@ -28,6 +32,7 @@ _ADDING = {
     "LIST_EXTEND": "extend",
     "SET_UPDATE": "update",
 }
+_ASSERTION = ast.Name("AssertionError", ast.Load())
 _SHADOWED = ast.Constant(...)  # what an inlined comprehension saves of its variable
 
 
@@ -48,6 +53,11 @@ def _take(stack: Stack, count: int) -> list[Any]:
     return taken
 
 
+def _field(part: ast.expr) -> ast.expr:
+    """Text, as a part of an f-string."""
+    return part if isinstance(part, ast.Constant) else ast.FormattedValue(part, -1, None)
+
+
 class _Decompiler:
     def __init__(self, code: CodeType) -> None:
         self._code, self._instructions = code, list(dis.get_instructions(code))
@@ -56,6 +66,8 @@ class _Decompiler:
         self._left = _MAX_INSTRUCTIONS
         self._keywords: tuple[str, ...] = ()
         self._assigned: set[str] = set()
+        jumps = (at for at, own in enumerate(self._instructions) if "BACKWARD" in own.opname)
+        self._loop_ends = {self._target(at): at + 1 for at in jumps}  # by where each starts
 
     def definition(self) -> Any:
         code = self._code
@@ -86,7 +98,7 @@ class _Decompiler:
     def _spill(self, stack: Stack, body: list[Any]) -> None:
         """Evaluate all that is on the stack now, since a statement is about to follow."""
         for at, node in enumerate(stack):
-            settled = isinstance(node, ast.Name) and "." in node.id
+            settled = (isinstance(node, ast.Name) and "." in node.id) or node is _ASSERTION
             if not (settled or isinstance(node, ast.Constant | ast.Slice)):
                 name = next(self._temporaries)
                 body.append(ast.Assign([_name(name, True)], node))
@@ -99,12 +111,22 @@ class _Decompiler:
             name, self._left = instruction.opname, self._left - 1
             if self._left < 0:
                 raise self._decline()
+            if at in self._loop_ends and name != "FOR_ITER" and not (loop and loop[0] == at):
+                at = self._while(at, stop, stack, body)
+                continue
+            if name == "RAISE_VARARGS" and instruction.arg == 1:
+                error = stack.pop()
+                self._spill(stack, body)
+                body.append(ast.Raise(error, None))
+                return False
             if name in ("RETURN_VALUE", "RETURN_CONST"):
                 value = stack.pop() if name == "RETURN_VALUE" else ast.Constant(instruction.argval)
                 body.append(ast.Return(value))
                 return False
             if name == "FOR_ITER":
                 at = self._for(at, stack, body)
+            elif [own.opname for own in self._instructions[at : at + 3]] == _SHORTCUT:
+                at = self._target(at + 3 + (self._instructions[at + 3].opname == "EXTENDED_ARG"))
             elif "JUMP" not in name:
                 self._step(at, stack, body)
                 at += 1
@@ -125,6 +147,8 @@ class _Decompiler:
             return False
         if to <= at:
             raise self._decline()
+        if to > stop:  # the compiler has copied the way out, or shares it
+            return self._walk(to, len(self._instructions), stack, None, body)
         return self._walk(to, stop, stack, loop, body)
 
     def _join_of(self, branch: int, stop: int, loop: Loop) -> int:
@@ -183,9 +207,21 @@ class _Decompiler:
             raise self._decline()
         return after
 
+    def _while(self, at: int, stop: int, stack: Stack, body: list[Any]) -> int:
+        """Returns where to go on."""
+        self._spill(stack, body)
+        statement, end = ast.While(ast.Constant(True), [], []), self._loop_ends[at]
+        jumps = [k for k in range(at, end) if self._instructions[k].opcode in dis.hasjrel]
+        end = max(end, min(stop, max(map(self._target, jumps))))  # a way out may lie past the jump
+        body.append(statement)
+        if self._walk(at, end, list(stack), (at, end), statement.body):
+            statement.body.append(ast.Break())
+        return end
+
     def _step(self, at: int, stack: Stack, body: list[Any]) -> None:
         instruction = self._instructions[at]
-        name, value, count = instruction.opname, instruction.argval, instruction.arg or 0
+        name = instruction.opname.replace("_BORROW", "")
+        value, count = instruction.argval, instruction.arg or 0
         if name in _IGNORED.split():
             return
         if isinstance(value, tuple) and "FAST" in name:  # two instructions in one
@@ -196,10 +232,12 @@ class _Decompiler:
         elif name.endswith(("_FAST", "_FAST_CHECK", "_DEREF", "_CLOSURE")) or name == "LOAD_GLOBAL":
             self._variable(name.split("_")[0], value, stack, body)
         elif name.startswith("CALL") and name != "CALL_INTRINSIC_1":
-            after_iterable = "GET_ITER" in [
-                i.opname for i in self._instructions[max(at - 2, 0) : at]
-            ]
-            self._call(name, count or int(after_iterable and name == "CALL"), stack)
+            if name == "CALL_FUNCTION_EX" and sys.version_info >= (3, 14):  # any keywords?
+                count = self._instructions[at - 1].opname != "PUSH_NULL"
+            # A comprehension's iterable and an assertion's message are passed like a method's owner.
+            after_iterable = any(i.opname == "GET_ITER" for i in self._instructions[at - 2 : at])
+            has_owner = after_iterable or (len(stack) > 1 and stack[-2] is _ASSERTION)
+            self._call(name, count or int(has_owner and name == "CALL"), stack)
         elif (node := self._expression(instruction, stack)) is not None:
             stack.append(node)
         else:
@@ -240,8 +278,19 @@ class _Decompiler:
 
     def _expression(self, instruction: dis.Instruction, stack: Stack) -> Any:
         name, value, count = instruction.opname, instruction.argval, instruction.arg or 0
-        if name in ("LOAD_CONST", "RETURN_GENERATOR"):
+        if name == "LOAD_CONST" and isinstance(value, slice):
+            ends = (value.start, value.stop, value.step)
+            return ast.Slice(*[None if end is None else ast.Constant(end) for end in ends])
+        if name in ("LOAD_CONST", "LOAD_SMALL_INT", "RETURN_GENERATOR"):
             return ast.Constant(value)
+        if name == "LOAD_ASSERTION_ERROR" or (name == "LOAD_COMMON_CONSTANT" and not count):
+            return _ASSERTION
+        if name.startswith("FORMAT_") and not (name == "FORMAT_VALUE" and count & 3):
+            has_form = name == "FORMAT_WITH_SPEC" or count & 4
+            form = ast.JoinedStr([_field(stack.pop())]) if has_form else None
+            return ast.JoinedStr([ast.FormattedValue(stack.pop(), -1, form)])
+        if name == "BUILD_STRING":
+            return ast.JoinedStr(list(map(_field, _take(stack, count))))
         if name in ("LOAD_ATTR", "LOAD_METHOD"):
             return ast.Attribute(stack.pop(), value, ast.Load())
         if name in _UNARY:
@@ -258,7 +307,7 @@ class _Decompiler:
         if name in ("BINARY_SLICE", "BUILD_SLICE"):
             part = ast.Slice(*_take(stack, count or 2))
             return part if name == "BUILD_SLICE" else ast.Subscript(stack.pop(), part, ast.Load())
-        if name == "BINARY_SUBSCR":
+        if name == "BINARY_SUBSCR" or (name == "BINARY_OP" and instruction.argrepr == "[]"):
             owner, key = _take(stack, 2)
             return ast.Subscript(owner, key, ast.Load())
         if name in ("BUILD_TUPLE", "BUILD_LIST", "BUILD_SET"):
@@ -278,7 +327,9 @@ class _Decompiler:
 
     def _statement(self, instruction: dis.Instruction, stack: Stack, body: list[Any]) -> None:
         name, count = instruction.opname, instruction.arg or 0
-        if name in ("POP_TOP", "YIELD_VALUE"):
+        if name == "POP_ITER":
+            stack.pop()
+        elif name in ("POP_TOP", "YIELD_VALUE"):
             value = stack.pop()
             self._spill(stack, body)
             body.append(ast.Expr(value if name == "POP_TOP" else ast.Yield(value)))
