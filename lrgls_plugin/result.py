@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import os
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -158,10 +159,10 @@ class Result(Printed):
         ending = f", ended by {self.stopped_by.replace('_', ' ')}" if self.stopped_by else ""
         facts.append(("time", f"{self.seconds:.2f} s{ending}"))
         if self.python_calls:
-            others = len(self.python_calls) - 1
-            facts.append(
-                ("slow", f"{self.python_calls[0]}" + f", and {others} more" * (others > 0))
-            )
+            call, others = self.python_calls[0], len(self.python_calls) - 1
+            place = f" at {os.path.basename(call.file)}:{call.line}" if call.file else ""
+            facts.append(("in Python", call.name + f" and {others} more" * (others > 0)))
+            facts.append(("because", f"{call.reason}{place}"))
         built = vars(self)
         assignment = built["assignment"] if "assignment" in built else self._assignment(WIDTH)
         violations = built["violations"] if "violations" in built else self._violations(SHOWN)

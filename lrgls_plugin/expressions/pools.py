@@ -1,10 +1,11 @@
 """Values that are one of a few Python objects, and operations on them that Python tabulates."""
 
+import datetime
 import itertools
 import math
 import operator
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from types import FunctionType
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from lrgls_plugin.expressions import guards, trust
 from lrgls_plugin.expressions.builder import EXACT_INTEGERS
+from lrgls_plugin.expressions.compiled.dates import ticks_of
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable, passed_on
 from lrgls_plugin.gauge import work_of
@@ -25,7 +27,7 @@ _MAX_HELPER_WORK = SECOND // 2  # of a table that calls the user's code, unless 
 _FEW_CALLS = 200
 _KINDS: dict[type, type] = {bool: bool, int: int, float: float, np.int64: int, np.float64: float}
 _PLAIN = {int, str}  # equal values of these types are interchangeable
-_BY_VALUE = (int, bool, str, type(None))
+_BY_VALUE = (int, bool, str, type(None), datetime.date, datetime.timedelta)
 
 
 class Raised(Exception):
@@ -154,6 +156,22 @@ class Pools:
                 raise Unhashable from None
 
         return self.remember(("keys", pool), number)
+
+    def on_one_scale(self, *pools: Pool) -> list[Pool] | None:
+        """Naive dates or durations as whole numbers, in the largest unit that they share."""
+
+        def counted(pool: Pool) -> tuple[list[int], int]:
+            ticks = list(map(ticks_of, pool.values))
+            return ticks, math.gcd(*ticks)
+
+        def scaled(ticks: list[int]) -> Pool:
+            return Pool([tick // unit for tick in ticks])
+
+        counts = [self.remember(("ticks", pool), partial(counted, pool)) for pool in pools]
+        unit = math.gcd(*(own for _, own in counts)) or 1
+        if any(max(map(abs, ticks)) >= unit * EXACT_INTEGERS // 4 for ticks, _ in counts):
+            return None
+        return [self.remember(("scaled", id(t), unit), partial(scaled, t)) for t, _ in counts]
 
     def compress(self, pool: Pool) -> tuple[Pool, Pool]:
         """The different values of a pool, and the place of each entry among them."""

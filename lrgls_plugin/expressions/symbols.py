@@ -13,6 +13,7 @@ import numpy as np
 from lrgls_plugin.expressions import guards, trust
 from lrgls_plugin.expressions.builder import FINITE, Number, Truth, kind_of, span
 from lrgls_plugin.expressions.fidelity import Fidelity
+from lrgls_plugin.expressions.compiled import dates
 from lrgls_plugin.expressions.nodes import Node, Op, Symbolic, evaluate, in_order
 from lrgls_plugin.expressions.pools import (
     MAX_POOL,
@@ -478,8 +479,8 @@ class Scalars(Fidelity):
             return None
         if len(a.pool.types) > 1 or not a.pool.types <= _ORDERED:
             return None
-        if a.pool.numbers_in_keys is None or b.pool.numbers_in_keys is None:  # with time zones
-            self.exact = False
+        has_zones = a.pool.numbers_in_keys is None or b.pool.numbers_in_keys is None
+        self.exact &= not has_zones
 
         def ranked() -> list[Pool]:
             try:
@@ -488,7 +489,10 @@ class Scalars(Fidelity):
                 raise Unreadable("it compares times with and without a zone") from None
             return [Pool([rank[v] for v in side.pool.values]) for side in (a, b)]
 
-        pools = self.pools.remember(("ranks", a.pool, b.pool), ranked)
+        # A scale says how far apart two dates are, and serves every pair of pools.
+        are_dates = a.pool.types <= {*dates.CLASSES.values()} and not has_zones
+        scaled = self.pools.on_one_scale(a.pool, b.pool) if are_dates else None
+        pools = scaled or self.pools.remember(("ranks", a.pool, b.pool), ranked)
         return [
             self.number(Finite(side.indices, pool))
             for side, pool in zip((a, b), pools, strict=True)

@@ -2,16 +2,21 @@
 
 import collections
 import gc
+import textwrap
 import tracemalloc
 import weakref
 import zlib
+from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 
 from lrgls_plugin import Model, solve
+from lrgls_plugin.clock import Clock
 from lrgls_plugin.expressions.compiled.program import Program
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.reading import Reader, Reading
+from lrgls_plugin.transform.rewriting import rewrite_functions
 
 
 def twelve_digits(function):
@@ -33,6 +38,37 @@ def test_a_function_left_to_python_is_named_with_its_line_and_the_reason(capsys)
     assert call.line == checksum.__code__.co_firstlineno + 2
     assert "bytes" in call.reason or "crc32" in call.reason
     assert "the rule" in capsys.readouterr().err
+    assert "in Python   the rule\n" in str(result)
+    assert f"test_routes.py:{call.line}" in str(result)
+
+
+def test_a_library_is_not_blamed_for_the_line_that_calls_it():
+    def longest_line(*row):
+        return len(textwrap.shorten("".join("ab "[v % 3] for v in row), 40))
+
+    (call,) = solve(twelve_digits(longest_line), target_cost=12).python_calls
+    assert (call.file, call.line) == (__file__, longest_line.__code__.co_firstlineno + 1)
+    assert call.reason == "it calls into `textwrap`"
+
+
+def test_machine_code_is_made_when_the_time_for_reading_has_gone():
+    vcsp = twelve_digits(lambda *row: sum(v * v for v in sorted(row)[:3]))._draft.finish().observed()
+    rewritten = rewrite_functions(vcsp, Clock(1000, spent=600))
+    assert [(r.reading, bool(r.compiled)) for r in rewritten.routes.values()] == [(None, True)]
+
+
+@pytest.mark.parametrize("step", [timedelta(minutes=15), timedelta(microseconds=1)])
+def test_dates_are_compared_exactly(step):
+    starts = [datetime(2026, 5, 4) + k * step for k in range(30)]
+    model = Model()
+    model.add_variables("ab", starts)
+    model.add_predicate("ab", lambda a, b: a + 3 * step <= b or b + 2 * step < a)
+    (constraint,) = model._draft.wide
+    reading, rows = Reader(lambda: None).read(constraint), np.array(list(np.ndindex(30, 30)))
+    assert reading.is_exact
+    assert [price == 0 for price in reading.prices(rows, constraint)] == [
+        a + 3 <= b or b + 2 < a for a, b in rows
+    ]
 
 
 def test_a_side_effect_happens_only_in_a_real_call():
