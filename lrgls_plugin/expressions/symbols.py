@@ -12,8 +12,8 @@ import numpy as np
 
 from lrgls_plugin.expressions import guards, trust
 from lrgls_plugin.expressions.builder import FINITE, Number, Truth, kind_of, span
-from lrgls_plugin.expressions.fidelity import Fidelity
 from lrgls_plugin.expressions.compiled import dates
+from lrgls_plugin.expressions.fidelity import Fidelity
 from lrgls_plugin.expressions.nodes import Node, Op, Symbolic, evaluate, in_order
 from lrgls_plugin.expressions.pools import (
     MAX_POOL,

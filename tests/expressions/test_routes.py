@@ -52,7 +52,9 @@ def test_a_library_is_not_blamed_for_the_line_that_calls_it():
 
 
 def test_machine_code_is_made_when_the_time_for_reading_has_gone():
-    vcsp = twelve_digits(lambda *row: sum(v * v for v in sorted(row)[:3]))._draft.finish().observed()
+    vcsp = (
+        twelve_digits(lambda *row: sum(v * v for v in sorted(row)[:3]))._draft.finish().observed()
+    )
     rewritten = rewrite_functions(vcsp, Clock(1000, spent=600))
     assert [(r.reading, bool(r.compiled)) for r in rewritten.routes.values()] == [(None, True)]
 

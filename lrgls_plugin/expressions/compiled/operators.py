@@ -14,6 +14,7 @@ import numpy as np
 from lrgls_plugin.expressions.calling import ORDERINGS
 from lrgls_plugin.expressions.compiled import prelude
 from lrgls_plugin.expressions.compiled.emitter import UNKNOWN, Dead, Test
+from lrgls_plugin.expressions.compiled.lookups import Lookups
 from lrgls_plugin.expressions.compiled.types import (
     BOOL,
     FLOAT,
@@ -24,7 +25,7 @@ from lrgls_plugin.expressions.compiled.types import (
     Value,
     is_either,
 )
-from lrgls_plugin.expressions.compiled.values import ITEMS, Values
+from lrgls_plugin.expressions.compiled.values import ITEMS
 from lrgls_plugin.expressions.purity import is_generated
 from lrgls_plugin.expressions.symbols import look_up
 from lrgls_plugin.expressions.unreadable import Unreadable
@@ -39,7 +40,7 @@ _SETS = (set, frozenset)
 _FEW_KEYS = 4
 
 
-class Operators(Values):
+class Operators(Lookups):
     def call(self, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
         raise NotImplementedError
 
