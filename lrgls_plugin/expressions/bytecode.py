@@ -19,7 +19,7 @@ Loop = tuple[int, int] | None  # where `continue` and `break` go
 _MAX_INSTRUCTIONS = 5000  # read in all; the two sides of a branch may share some
 _IGNORED = """NOP RESUME PRECALL MAKE_CELL COPY_FREE_VARS EXTENDED_ARG TO_BOOL PUSH_NULL GET_ITER"""
 _IGNORED += " NOT_TAKEN"
-# Python 3.14 tests whether `all`, `any` or `tuple` is the built-in, and then runs a loop of its own.
+# Python 3.14 tests whether `all`, `any` or `tuple` is the built-in, and then loops by itself.
 _SHORTCUT = ["COPY", "LOAD_COMMON_CONSTANT", "IS_OP"]
 _SYMBOLS = "+ - * / // % ** @ & | ^ << >> == != < <= > >="
 _OPERATORS = "Add Sub Mult Div FloorDiv Mod Pow MatMult BitAnd BitOr BitXor LShift RShift"
@@ -234,7 +234,7 @@ class _Decompiler:
         elif name.startswith("CALL") and name != "CALL_INTRINSIC_1":
             if name == "CALL_FUNCTION_EX" and sys.version_info >= (3, 14):  # any keywords?
                 count = self._instructions[at - 1].opname != "PUSH_NULL"
-            # A comprehension's iterable and an assertion's message are passed like a method's owner.
+            # A comprehension's iterable and an assertion's message are passed as `self` is.
             after_iterable = any(i.opname == "GET_ITER" for i in self._instructions[at - 2 : at])
             has_owner = after_iterable or (len(stack) > 1 and stack[-2] is _ASSERTION)
             self._call(name, count or int(has_owner and name == "CALL"), stack)
