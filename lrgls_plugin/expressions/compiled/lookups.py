@@ -29,6 +29,7 @@ from lrgls_plugin.model.functions import in_chunks
 
 _MAX_LOOKUP = 8_000_000  # entries of the table that stands for a dict
 _GUESSED_ENTRIES, _FEWEST_INTEGERS, _MOST_INTEGERS = 30_000, 16, 2000  # of a table over integers
+_GUESS_WEIGHT = 5
 _TOO_MANY = "its lookups have too many combinations to tabulate"
 
 
@@ -122,7 +123,9 @@ class Lookups(Values):
         for thing in {k: v for c in columns for k, v in zip(map(type, c), c, strict=True)}.values():
             if not self.purity.is_inert(thing):
                 raise Unreadable(f"a {type(thing).__name__} may have side effects")
-        self.types.room -= math.prod(map(len, columns))
+        # A guess at integers is mostly unused entries, which the next step multiplies.
+        is_guess = any(isinstance(column, range) for column in columns)
+        self.types.room -= math.prod(map(len, columns)) * (_GUESS_WEIGHT if is_guess else 1)
         if self.types.room < 0:
             raise Unreadable(EVER_NEW)
         guards.check_table(function, columns)

@@ -48,10 +48,15 @@ class Operators(Lookups):
         """Call a function of the prelude."""
         return self.call(self.types.known(function), arguments, {})
 
+    def classes(self, value: Any) -> set[type]:
+        """Of the objects that it can be."""
+        if not (things := self.things(value)):
+            return set()
+        return self.types.remember(("classes", value.type), lambda: set(map(type, things)))
+
     def kind_of(self, value: Any) -> type | None:
         """The Python class of a value, if it has just one."""
-        if things := self.things(value):
-            classes = self.types.remember(("classes", value.type), lambda: set(map(type, things)))
+        if classes := self.classes(value):
             return next(iter(classes)) if len(classes) == 1 else None
         kind = getattr(value, "type", None)
         if isinstance(kind, Record):
@@ -259,7 +264,7 @@ class Operators(Lookups):
             if is_either(value):
                 return self.test_cases(value, partial(self._identical, other))
         for value, other in ((a, b), (b, a)):
-            is_number = any(isinstance(thing, int | float) for thing in self.things(other))
+            is_number = any(issubclass(kind, int | float) for kind in self.classes(other))
             if self.things(other) and not (is_number or self.kind_of(value) in (list, tuple)):
                 return False
             if (known := self.constant(other)) and (known[0] is None or isinstance(known[0], type)):
@@ -294,16 +299,11 @@ class Operators(Lookups):
             )
         if self.things(a):
             a, b = b, a
-        if (
-            self.things(b)
-            and not self.special(a, "__eq__")
-            and not any(
-                isinstance(t, int | float | collections.abc.Collection | np.generic)
-                and not (a.type in NUMBERS and isinstance(t, str | tuple | list | frozenset))
-                for t in self.things(b)
-            )
-        ):
-            return False
+        if self.things(b) and not self.special(a, "__eq__"):
+            unlike = (str, tuple, list, frozenset) if a.type in NUMBERS else ()
+            alike = int | float | collections.abc.Collection | np.generic
+            if not any(issubclass(k, alike) and not issubclass(k, unlike) for k in self.classes(b)):
+                return False
         if (known := self.constant(b)) and known[0] is None:
             return False
         if method := self.special(a, "__eq__") or self.special(b, "__eq__"):

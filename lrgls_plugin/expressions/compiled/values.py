@@ -126,6 +126,7 @@ class Values(Emitter):
         errors, is_reached = [], False
         end = self.new_label()
         for test, option in options:
+            self._proceed()
             start = len(self.lines)
             label = min(option.type.numbers) if isinstance(option.type, Objects) else None
             self.site, self._nesting = (*site, (label, *shape(option.type))), nesting + 1
@@ -136,6 +137,8 @@ class Values(Emitter):
                     self.jump(end)
                     is_reached = True
             except Unreadable as error:
+                if self.types.room < 0:  # no case of a loop that never settles can be kept
+                    raise
                 errors.append(error)
                 del self.lines[start:]
                 self.jump_if(test, UNKNOWN)
