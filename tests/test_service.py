@@ -5,12 +5,14 @@ import subprocess
 import sys
 import threading
 import warnings
+import weakref
 
 import pytest
 from random_functions import load
 
-from lrgls_plugin import startup
+from lrgls_plugin import Model, solve, startup
 from lrgls_plugin.expressions import source
+from lrgls_plugin.expressions.compiled import program
 
 
 def test_finding_a_functions_source_silences_only_its_own_warnings(monkeypatch):
@@ -72,3 +74,23 @@ print((resident_after(60) - before) // 60)
 def test_machine_code_gives_its_memory_back():
     done = subprocess.run([sys.executable, "-c", GROWTH], capture_output=True, check=True)
     assert int(done.stdout) < 20_000  # bytes; LLVM's pipeline alone has twice as many
+
+
+def test_a_solve_frees_its_machine_code_without_the_collector(monkeypatch):
+    programs, link = [], program._link
+    monkeypatch.setattr(
+        program, "_link", lambda own, text: programs.append(weakref.ref(own)) or link(own, text)
+    )
+    model = Model()
+    model.add_variables(range(12), range(1, 30))
+    model.add_cost_function(range(12), halvings)
+    with startup.collection_paused():
+        assert solve(model, target_cost=10).feasible
+        assert [own() for own in programs] == [None]
+
+
+def halvings(*values):
+    total, count = sum(values), 0
+    while total > 1:
+        total, count = total // 2, count + 1
+    return count

@@ -216,13 +216,18 @@ class Controller:
         self._lower_levels_proved = True
         self._settle()
 
+    def drop_checks(self) -> None:
+        """They hold the rewritten models and the machine code, in a cycle with this object."""
+        self.audits.clear()
+        self.challenge = lambda: None
+
     @shielded
     def restart(self) -> None:
         """Withdraw all proofs, and have the workers start again."""
         with self._lock:
             self.proofs.clear()
-            self.audits.clear()
-            self.challenge, self.history = lambda: None, self._history_without_proofs()
+            self.drop_checks()
+            self.history = self._history_without_proofs()
             self._restarting = True
             self.clock.stop(RESTART)
 

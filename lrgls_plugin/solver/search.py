@@ -43,6 +43,8 @@ def search(
             _attempt(controller, start, without, None)
     if not controller.has_low_ceilings:  # or the caller starts again, with higher ones
         clock.stop("finished")
+    if controller.cost is not None:  # or the caller may yet offer an assignment
+        controller.drop_checks()
     return controller
 
 
