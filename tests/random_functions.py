@@ -208,7 +208,7 @@ TRICKY_NUMBERS = """(share(t) if t else 1); (share(ns[1]) if ns[1] else 0); sum(
 (ns[0] != ns[1] and share(ns[0] - ns[1])); next((share(k) for k in L if k != 0), 0); (2 ** (int(ns[0]) * 10**12) if ns[0] <= 0 else 1)
 sum(with_tax(s) for s in SUPPLIERS if s.is_approved and s.rate <= N); (SUPPLIERS[ns[0] % 3].quote if ns[0] % 3 != 1 else 0)
 FARE[frozenset((N % 3, N % 3))]; FEE.get(N, 0); FEE.get((N, N), 1); LENIENT.get(N); (B + B) // 2; (B - B); (B * B); -B; ~B; (B & B); (B ^ N)
-len(str(N)); len(str((N, B))); len(f"{N}{B}"); len(str(max(B, N))); len(str(B if B else 1)); len(str(sum(L))); ARRAY[B if B else 1].size
+len(str(N)); len(str((N, B))); len((lambda n, b: f"{n}{b}")(N, B)); len(str(max(B, N))); len(str(B if B else 1)); len(str(sum(L))); ARRAY[B if B else 1].size
 (N if ns == [1, 2, 0, 1] else 0); (5 if ns[0] == ns[1] == ns[2] == 2 else N); N / 2; N * 0.1; (N + 1e16) - 1e16; sum(k / 3 for k in L); max(N, 0.5); abs(N - 0.25)
 pow(N, 2); math.pow(N, 2); 2 ** (N % 3); (N << 1); N % 2.5; round(N); float(N); int(N); WEIGHTS[N % 3] * N; sum(WEIGHTS) * N; sum(w for w in WEIGHTS)
 sum((B, B), B); len(set(row)); sum(Counter(row).values()); len(Counter(row)); row.index(d); len({(a, N), (b, N)}); len(dict(zip(row, ns))); sum(dict(zip(ns, ROW)).values())

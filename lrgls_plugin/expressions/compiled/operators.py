@@ -6,6 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from numbers import Number
 from types import FunctionType
 from typing import Any
 
@@ -244,7 +245,9 @@ class Operators(Lookups):
             return self.record([result], prelude.Text) if kinds[0] in sequences[2:] else result
         if kinds[0] in sequences and kinds[1] in sequences and function in ORDERINGS:
             return self.use(prelude.in_order, self.types.known(function), a, b)
-        if self.is_countable(a, b):
+        # Sums of decimals or fractions would make ever more objects.
+        are_numbers = any(issubclass(k, Number) for v in (a, b) for k in self.classes(v) - {int})
+        if self.is_countable(a, b) and not are_numbers:
             return self.tabulate(function, a, b)
         raise Unreadable("it computes with an object and a number that both depend on the values")
 
