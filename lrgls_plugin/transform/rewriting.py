@@ -40,8 +40,9 @@ _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, 
 _MANY_FAMILIES = 150, 4000
 _MANY_TABLES = 50
 _CHALLENGED, _CHALLENGE_NODES = 40, 40_000  # readings at a time, and nodes evaluated for them all
-# The part of the time for reading that shows the pace, and how far past that time it must point.
-_TELLING, _HOPELESS = 0.08, 1.5
+_KEPT_BY_SUMS = 0.25  # of the time limit, for the search
+# The part of the limit that shows the pace of reading, and how far past its time that must point.
+_TELLING, _HOPELESS = 0.04, 1.5
 _QUICK_GRAPH = 12  # nodes per change, under which machine code is not worth trying
 
 
@@ -50,35 +51,46 @@ class _TooSlow(BaseException):
 
 
 class _Budget:
-    """Reading may take half of the time limit, and one function half of that."""
+    """Reading may take half of the time limit, and one function a quarter.
+
+    Code that turns into sums and tables may take longer, as machine code is no match for those.
+    """
 
     def __init__(self, clock: Clock) -> None:
-        self._clock = clock
-        self._floor = self._half = 0 if clock.limit is None else clock.limit / 2
+        self._clock, self._limit = clock, clock.limit or 0
+        self._floor = self._kept = self._limit / 2  # seconds left: for now, and for the search
 
     def proceed(self) -> None:
         self._clock.proceed()
         if self._clock.remaining() < self._floor:
             raise _TooSlow
 
-    def affordable(self, families: list[Family]) -> Generator[Family, None, None]:
+    def affordable(
+        self, families: list[Family], summed: Container[Function]
+    ) -> Generator[Family, None, None]:
         """Families of one piece of code, until it is plain that they cannot all be read."""
-        if not self._half:
+        if not self._limit:
             yield from families
             return
+        kept = self._kept
         try:
             for done, family in enumerate(families):
                 left = self._clock.remaining()
+                if families[0][0] in summed:
+                    kept = min(kept, self._limit * _KEPT_BY_SUMS)
                 if done <= CLOSELY_CHECKED:  # these take longer than the others will
                     start = left
-                elif start - left > self._half * _TELLING:
+                elif start - left > self._limit * _TELLING:
                     needed = (start - left) / (done - CLOSELY_CHECKED) * (len(families) - done)
-                    if needed > _HOPELESS * (left - self._half):
+                    if needed > _HOPELESS * (left - kept):
                         return
-                self._floor = max(self._half, left - self._half / 2)
+                self._floor = max(kept, left - self._limit / 4)
                 yield family
         finally:
-            self._floor = self._half
+            # What is quick to read or tabulate must not be lost for that.
+            if kept < self._kept:
+                self._kept = min(self._kept, self._clock.remaining() - self._limit * _TELLING)
+            self._floor = self._kept
 
 
 class Misreading(NamedTuple):
@@ -174,14 +186,17 @@ def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritte
 
     def read(wanted: Callable[[Function], bool]) -> list[Family]:
         """Returns the families that are still to be dealt with."""
-        done, by_code = set(), defaultdict(list)
+        done, by_code = set[Function](), defaultdict(list)
         for family in families:
             code = code_of(first := family[0])
             if wanted(first) and copies[code] <= _MANY_FAMILIES[_is_large(first)]:
                 by_code[code].append(family)
         # Many copies of one piece of code must not keep the others from being read.
         for alike in sorted(by_code.values(), key=len) if not unread_because else ():
-            with contextlib.suppress(_TooSlow), contextlib.closing(budget.affordable(alike)) as due:
+            with (
+                contextlib.suppress(_TooSlow),
+                contextlib.closing(budget.affordable(alike, done)) as due,
+            ):
                 for family in due:
                     if _read(family, router, routes[family[0]], draft, result, not search):
                         done.add(family[0])

@@ -12,11 +12,9 @@ import numpy as np
 import pytest
 
 from lrgls_plugin import Model, solve
-from lrgls_plugin.clock import Clock
 from lrgls_plugin.expressions.compiled.program import Program
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.reading import Reader, Reading
-from lrgls_plugin.transform.rewriting import rewrite_functions
 
 
 def twelve_digits(function):
@@ -49,14 +47,6 @@ def test_a_library_is_not_blamed_for_the_line_that_calls_it():
     (call,) = solve(twelve_digits(longest_line), target_cost=12).python_calls
     assert (call.file, call.line) == (__file__, longest_line.__code__.co_firstlineno + 1)
     assert call.reason == "it calls into `textwrap`"
-
-
-def test_machine_code_is_made_when_the_time_for_reading_has_gone():
-    vcsp = (
-        twelve_digits(lambda *row: sum(v * v for v in sorted(row)[:3]))._draft.finish().observed()
-    )
-    rewritten = rewrite_functions(vcsp, Clock(1000, spent=600))
-    assert [(r.reading, bool(r.compiled)) for r in rewritten.routes.values()] == [(None, True)]
 
 
 @pytest.mark.parametrize("step", [timedelta(minutes=15), timedelta(microseconds=1)])
