@@ -122,6 +122,8 @@ class Assembly:
             return
 
         def sparse() -> tuple[float, np.ndarray, np.ndarray]:
+            if 2 * len(places := entries.nonzero()[0]) < len(entries):
+                return 0.0, places, entries[places]
             different, counts = np.unique(entries, return_counts=True)
             usual = different[counts.argmax()]
             places = np.flatnonzero(entries != usual)

@@ -135,6 +135,12 @@ class Prober:
     def _places(self, piece: Piece, times: list[int], distances: np.ndarray) -> Any:
         """The distances that the domains allow, and two pairs of values for each."""
         first, second = (piece.scope[at] for at in times)
+        key = "places", self._axis.key(first), self._axis.key(second), distances.tobytes()
+        if key not in self._known:
+            self._known[key] = self._pairs(first, second, distances)
+        return self._known[key]
+
+    def _pairs(self, first: int, second: int, distances: np.ndarray) -> Any:
         own, other = self._axis.ticks(first), self._axis.ticks(second)
         low = np.maximum(own.min(), other.min() - distances)[:, None]
         high = np.minimum(own.max(), other.max() - distances)[:, None]

@@ -2,7 +2,7 @@
 
 import operator
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,13 +31,21 @@ class Load(NamedTuple):
 def loads_in_sums(sums: Iterable[Linear], axis: Axis) -> list[tuple[Load, list[Linear]]]:
     """From a sum per tick, in which each task counts if it started shortly before."""
     groups: defaultdict[Any, list[Any]] = defaultdict(list)
+    known: dict[Hashable, tuple[int, int, int]] = {}  # sums share most of their terms
+
+    def measured(variable: int, term: Sequence[int]) -> tuple[int, int, int]:
+        """Its least value, what it can add, and the span of the ticks at which it does, or -1."""
+        if (key := (id(term), axis.key(variable))) not in known:
+            least, most = min(term), max(term)
+            window = axis.ticks(variable)[np.array(term) > least]
+            known[key] = least, most - least, int(np.ptp(window)) if len(window) else -1
+        return known[key]
+
     for c in sums:
         if not any(isinstance(term, range) for term in c.terms):
-            terms = list(map(np.array, c.terms))
-            amounts = tuple(int(term.max() - term.min()) for term in terms)
-            windows = [axis.ticks(v)[t > t.min()] for v, t in zip(c.scope, terms, strict=True)]
-            if all(map(len, windows)) and c.lower <= (base := sum(t.min() for t in terms)):
-                groups[c.scope, amounts, c.upper - base].append((c, [np.ptp(w) for w in windows]))
+            least, amounts, spans = zip(*map(measured, c.scope, c.terms), strict=True)
+            if min(spans) >= 0 and c.lower <= (base := sum(least)):
+                groups[c.scope, amounts, c.upper - base].append((c, spans))
     found = []
     for (scope, amounts, capacity), members in groups.items():
         lengths = np.max([spans for _, spans in members], 0) + 1
