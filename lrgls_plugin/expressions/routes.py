@@ -99,7 +99,7 @@ class Router:
         """Whether the last reading of its code was among the first, which are checked closely."""
         return self._readings[code_of(constraint)] <= CLOSELY_CHECKED
 
-    def compile(self, routes: Mapping[Function, Route], proceed: Callable[[], None]) -> None:
+    def compile(self, routes: Mapping[Function, Route]) -> None:
         """Give each of these routes its machine code, or the reason why there is none."""
         with startup.loading:
             from lrgls_plugin.expressions.compiled.program import Program, program_key
@@ -111,8 +111,8 @@ class Router:
             try:
                 if (MACHINE, code) in self._distrusted:
                     raise Unreadable(DISAGREES)
-                program = Program(members, self.reader.pools.purity, proceed)
-                work, grain = self._try_out(program, members, heap, proceed)
+                program = Program(members, self.reader.pools.purity, self._proceed)
+                work, grain = self._try_out(program, members, heap)
             except Exception as error:
                 if not isinstance(error, Unreadable):
                     error = Unreadable(note_fault("the compiler", error, logging.INFO))
@@ -123,18 +123,14 @@ class Router:
                 routes[constraint].compiled = Compiled(program, rank, work, grain)
 
     def _try_out(
-        self,
-        program: "Program",
-        members: list[Function],
-        heap: np.ndarray,
-        proceed: Callable[[], None],
+        self, program: "Program", members: list[Function], heap: np.ndarray
     ) -> tuple[float, float]:
         x, steps, rounds = np.zeros(self._variables, np.int64), [], []
         for rank in range(0, len(members), len(members) // _TIMED_MEMBERS + 1):
             constraint = members[rank]
             scope = list(constraint.scope)
             for row in constraint.samples(_MANY_SAMPLES, self._random):
-                proceed()
+                self._proceed()
                 x[scope] = row
                 answer = program(x, rank, heap)
                 rounds.append(heap[ROUNDS])

@@ -40,6 +40,7 @@ _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, 
 _MANY_FAMILIES = 150, 4000
 _MANY_TABLES = 50
 _CHALLENGED, _CHALLENGE_NODES = 40, 40_000  # readings at a time, and nodes evaluated for them all
+_LAST_SEARCH = 1.0  # seconds
 _KEPT_BY_SUMS = 0.25  # of the time limit, for the search
 # The part of the limit that shows the pace of reading, and how far past its time that must point.
 _TELLING, _HOPELESS = 0.04, 1.5
@@ -64,6 +65,10 @@ class _Budget:
         self._clock.proceed()
         if self._clock.remaining() < self._floor:
             raise _TooSlow
+
+    def extend_for_compiling(self) -> None:
+        """Python is so much slower that machine code is worth all but a last short search."""
+        self._floor = min(self._kept, _LAST_SEARCH)
 
     def affordable(
         self, families: list[Family], summed: Container[Function]
@@ -226,8 +231,9 @@ def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritte
         for route in slow.values():
             route.obstacle = Unreadable(unread_because)
     elif slow and search:
-        # Python is so much slower that machine code is worth whatever time is left.
-        router.compile(slow, clock.proceed)
+        budget.extend_for_compiling()
+        with contextlib.suppress(_TooSlow):
+            router.compile(slow)
     made = draft.finish()
     result.vcsp = replace(vcsp.including(made), clauses=(), wide=made.wide)
     return result

@@ -30,3 +30,12 @@ def test_what_is_not_read_in_time_becomes_machine_code(monkeypatch, rule, second
     monkeypatch.setattr(Reader, "read", lambda *given: readings.append(1) or real(*given))
     rewritten = rewrite_functions(model._draft.finish().observed(), clock)
     assert (len(readings), rewritten.python_calls()) == (read, [])
+
+
+def test_a_short_limit_is_not_spent_on_compiling(monkeypatch):
+    model, clock = Model(), Clock(0.5)
+    model.add_variables(range(12), 20)
+    model.add_predicate(range(12), no_sum(3))
+    monkeypatch.setattr(clock, "remaining", lambda: 0.2)
+    (call,) = rewrite_functions(model._draft.finish().observed(), clock).python_calls()
+    assert call.reason == "there was no time to read it"
