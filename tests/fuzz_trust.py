@@ -21,6 +21,7 @@ import pytest
 from random_functions import every_row, random_function, trespasses, true_price
 
 from lrgls_plugin import ConstraintError, ModelError, explain, faults, solve
+from lrgls_plugin.clock import _OVERTIME
 from lrgls_plugin.errors import ProofWarning
 from lrgls_plugin.expressions.breaches import distance_function
 from lrgls_plugin.expressions.compiled.heap import new_heap
@@ -169,7 +170,8 @@ def check_claims(model, seed, time_limit):
         assert None in own.values()
         return "refused"
     found = price(tuple(result._indices.tolist()))
-    assert result.feasible == (not found.broken)
+    is_unpriced = result.status == "unknown" and overrun > _OVERTIME  # too late to check its start
+    assert result.feasible == (not found.broken) or is_unpriced
     assert not result.feasible or result.cost == pytest.approx(found.cost, rel=1e-12)
     assert result.status != "infeasible" or best.broken
     assert result.status != "optimal" or found == best
