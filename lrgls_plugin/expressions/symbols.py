@@ -96,7 +96,7 @@ def _choose(condition: bool, a: Any, b: Any) -> Any:
     return a if condition else b
 
 
-def _pack(*parts: Any) -> tuple[Any, ...]:
+def pack(*parts: Any) -> tuple[Any, ...]:
     return parts
 
 
@@ -321,7 +321,7 @@ class Scalars(Fidelity):
         while len(indices) > 2:
             at, other = [k for k, v in enumerate(values) if type(v) is Finite][-2:]
             pair = self.compressed(
-                self.apply(_pack, self.compressed(values[at]), self.compressed(values[other]))
+                self.apply(pack, self.compressed(values[at]), self.compressed(values[other]))
             )
             if len(_indices(values[:at])) + 1 >= len(indices):
                 raise Unreadable("a lookup depends on too many variables")
@@ -364,7 +364,7 @@ class Scalars(Fidelity):
         return Finite((self.number(Finite(value.indices, places)),), different)
 
     def pack(self, parts: Sequence[Any]) -> Any:
-        return self.apply(_pack, *parts)
+        return self.apply(pack, *parts)
 
     def options(self, value: Any) -> list[tuple[Any, Truth]]:
         """Each object that the value can be, and when it is."""

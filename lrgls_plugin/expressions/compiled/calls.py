@@ -22,7 +22,7 @@ from lrgls_plugin.expressions.compiled.compiler import (
     Scope,
 )
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Test
-from lrgls_plugin.expressions.compiled.instances import Instances, is_users_class
+from lrgls_plugin.expressions.compiled.instances import Instances, can_change, is_users_class
 from lrgls_plugin.expressions.compiled.operators import ON_NUMBERS
 from lrgls_plugin.expressions.compiled.types import (
     FLOAT,
@@ -68,11 +68,12 @@ class Calls(Instances):
         given = [*arguments, *keywords.values()]
         is_own_class = is_users_class(known)
         if self.is_tabular(*given) and self.combinations(function, *given) <= _MAX_TABULATED_CALL:
-            if self._is_library(function, given) and not (is_own_class and _can_change(known)):
+            if self._is_library(function, given) and not (is_own_class and can_change(known)):
                 return self._tabulated_call(function, given, keywords)
         if known in ON_NUMBERS and len(arguments) == 1:
-            if method := self.special(self.as_ticks(arguments[0]), f"__{known.__name__}__"):
-                return self.use(method, self.as_ticks(arguments[0]))
+            operand = self.as_ticks(arguments[0])
+            if method := self.special(operand, f"__{known.__name__}__"):
+                return self.use(method, operand)
             if number := self.number(arguments[0]):
                 return self.on_number(known, number)
         if known in prelude.FUNCTIONS:
@@ -318,11 +319,6 @@ class Calls(Instances):
                 breaches.flag, self.call(function, *given), self.types.known(True)
             )
         )
-
-
-def _can_change(kind: Any) -> bool:
-    is_frozen = getattr(getattr(kind, "__dataclass_params__", None), "frozen", False)
-    return not (is_frozen or issubclass(kind, tuple))
 
 
 def _call_by_names(function: Any, names: tuple[str, ...], *values: Any) -> Any:

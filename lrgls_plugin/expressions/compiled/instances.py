@@ -169,6 +169,10 @@ def is_users_class(kind: Any) -> bool:
     return not any(is_trusted(base) or any(hook in vars(base) for hook in hooks) for base in own)
 
 
+def can_change(kind: Any) -> bool:
+    return not (_is_dataclass_with(kind, "frozen") or issubclass(kind, tuple))
+
+
 def _is_dataclass_with(kind: Any, option: str) -> bool:
     return getattr(getattr(kind, "__dataclass_params__", None), option, False)
 

@@ -24,6 +24,7 @@ from lrgls_plugin.expressions.compiled.types import (
 )
 from lrgls_plugin.expressions.compiled.values import Values
 from lrgls_plugin.expressions.pools import MAX_POOL, number_kind, tabulated
+from lrgls_plugin.expressions.symbols import pack
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.model.functions import in_chunks
 
@@ -31,10 +32,6 @@ _MAX_LOOKUP = 8_000_000  # entries of the table that stands for a dict
 _GUESSED_ENTRIES, _FEWEST_INTEGERS, _MOST_INTEGERS = 30_000, 16, 2000  # of a table over integers
 _GUESS_WEIGHT = 5
 _TOO_MANY = "its lookups have too many combinations to tabulate"
-
-
-def _packed(*parts: Any) -> tuple[Any, ...]:
-    return parts
 
 
 class Lookups(Values):
@@ -65,7 +62,7 @@ class Lookups(Values):
                 return self.cases(value, partial(self._tabulate_with, function, values, at))
             if is_tuple(value.type):
                 return self._tabulate_with(
-                    function, values, at, self.tabulate(_packed, *self.parts(value))
+                    function, values, at, self.tabulate(pack, *self.parts(value))
                 )
         span = self._small_integers(values)
         columns: list[Any] = [
