@@ -69,14 +69,14 @@ def through_the_graph(constraint, rows, expected):
         return "not read"
     prices = reading.prices(np.array(rows), constraint)
     costs = [cost for cost in expected if cost is not None]
-    if constraint.graded and costs and math.isfinite(reading.most):
-        assert max(cost * constraint.factor for cost in costs) <= math.ceil(reading.most)
-    if not reading.is_exact:
+    if constraint.graded and costs and math.isfinite(reading.meaning.most):
+        assert max(cost * constraint.factor for cost in costs) <= math.ceil(reading.meaning.most)
+    if not reading.meaning.is_exact:
         return "guides" if all(map(are_close, prices, expected)) else "guides wrongly"
     assert prices == expected
-    assert not (reading.cost and costs) or reading.cost.low <= min(costs)
+    assert not (reading.meaning.cost and costs) or reading.meaning.cost.low <= min(costs)
     feasible = np.array([row for row, cost in zip(rows, expected, strict=True) if cost == 0])
-    for truth, wanted in reading.required if len(feasible) else ():
+    for truth, wanted in reading.meaning.rules if len(feasible) else ():
         assert (evaluate([truth], dict(enumerate(feasible.T)))[0] == wanted).all()
     return "trusted"
 

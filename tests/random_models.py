@@ -9,6 +9,9 @@ import numpy as np
 
 from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
+from lrgls_plugin.expressions.parts import Copy
+from lrgls_plugin.expressions.reading import Meaning, Reading
+from lrgls_plugin.expressions.structure import Shape
 from lrgls_plugin.options import Options
 from lrgls_plugin.solver.search import search
 
@@ -117,6 +120,11 @@ def solve_without(model, techniques, **options):
     without = frozenset(techniques.split())
     clock = Clock(settings.time_limit)
     return search(model._draft.finish(), settings, clock, without=without).result()
+
+
+def made_up(**meaning):
+    """A reading that no function gave."""
+    return Reading(Meaning(Shape([]), **meaning), Copy())
 
 
 def frustrated(variables=60, values=6, degree=8, seed=0):

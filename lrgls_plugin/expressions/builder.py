@@ -15,6 +15,7 @@ Truth = Node | bool
 
 EXACT_INTEGERS = 2**53  # floats hold every integer below this
 FINITE = (-1e300, 1e300)  # the range of the floats that count as finite
+_MAX_DEPTH = 150  # past which every change reruns most of a graph, as machine code does faster
 _LOOK_BACK = 6  # nodes that a simplification looks through
 
 
@@ -57,6 +58,8 @@ class Builder:
                 raise Unreadable("its integers may pass 53 bits")
             nodes = tuple([arg if type(arg) is Node else self.constant(arg) for arg in args])
             node = self._made[key] = Node(op, nodes, data, low, high, kind)
+            if node.depth > _MAX_DEPTH:
+                raise Unreadable("each of its steps depends on the one before")
         return node
 
     def constant(self, value: Number) -> Node:

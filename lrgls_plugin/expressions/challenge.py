@@ -8,6 +8,7 @@ import numpy as np
 from lrgls_plugin.expressions.builder import Builder, Truth
 from lrgls_plugin.expressions.distance import Distances
 from lrgls_plugin.expressions.nodes import Node, Op, evaluate, in_order
+from lrgls_plugin.expressions.parts import Copy
 from lrgls_plugin.model.functions import Function
 
 Test = tuple[Truth, Node]  # when the function makes a test, and the test's outcome
@@ -19,7 +20,11 @@ _MAX_CELLS = 4_000_000  # nodes times rows, of one evaluation
 
 
 def telling_rows(
-    constraint: Function, tests: Sequence[Test], budget: int, proceed: Callable[[], None]
+    constraint: Function,
+    tests: Sequence[Test],
+    copy: Copy,
+    budget: int,
+    proceed: Callable[[], None],
 ) -> np.ndarray:
     """Rows of value indices, from hill climbing on the graph for about `budget` nodes."""
     builder, random = Builder(), np.random.default_rng(0)
@@ -35,7 +40,7 @@ def telling_rows(
     best, idle = rows[: len(goals)].copy(), 0
     for _ in range(max(min(budget // nodes, _MAX_STEPS), 1)):
         proceed()
-        values = evaluate(goals, dict(enumerate(rows.T)))
+        values = evaluate(goals, copy.indices(dict(enumerate(rows.T))))
         apart = np.array([np.broadcast_to(value, len(rows)) for value in values])
         nearest = apart.min(1)
         idle = 0 if (nearest < left).any() else idle + 1

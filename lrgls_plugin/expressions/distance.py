@@ -59,13 +59,14 @@ def limits_of(node: Node, wanted: bool) -> tuple[float, float] | None:
 def grain(number: Node) -> float:
     """What one variable typically changes it by: between its least step and its whole range."""
     terms = linear_form(number)[1] if number.op is Op.SUM else {number: 1}
+    terms = {term: weight for term, weight in terms.items() if term.support != ()}
     if number.op is Op.DISTINCT or not terms:
         return 1.0
     steps = []
     for term, weight in list(terms.items())[:: len(terms) // 32 + 1]:
         width = term.high - term.low
         if term.op in (Op.ABS, Op.MAXIMUM, Op.MINIMUM) and term.support is None:
-            step = max(grain(arg) for arg in term.args[:4] if arg.op is not Op.CONSTANT)
+            step = max((grain(arg) for arg in term.args[:4] if arg.support != ()), default=1)
         elif term.op in (Op.TABLE, Op.VARIABLE):
             options = len(np.unique(term.data)) if term.op is Op.TABLE else width + 1
             step = width / math.sqrt(max(options - 1, 1))
@@ -90,6 +91,8 @@ class Distances:
 
     def _measure(self, truth: Node, wanted: bool, depth: int) -> tuple[Number, bool]:
         builder = self._builder
+        if truth.support == ():
+            return self._broken(truth, wanted), False
         parts = conjuncts(builder, truth, wanted) if depth < 12 else [(truth, wanted)]
         if parts != [(truth, wanted)]:
             distances = [self.of(*part, depth + 1) for part in parts]

@@ -37,7 +37,9 @@ class Op(IntEnum):
 
 
 _LINEAR = (Op.SUM, Op.NOT, Op.CONSTANT)
+_EXTREMES = (Op.MINIMUM, Op.MAXIMUM)
 _numbers = itertools.count()
+MEMBER = -1  # the position of the variable that tells the copies of a function apart
 
 
 class Symbolic:
@@ -49,7 +51,18 @@ class Symbolic:
 class Node(Symbolic):
     """Its value has the Python type `kind`, and lies between `low` and `high`."""
 
-    __slots__ = ("op", "args", "data", "low", "high", "kind", "support", "number")
+    __slots__ = (
+        "op",
+        "args",
+        "data",
+        "low",
+        "high",
+        "kind",
+        "support",
+        "varies",
+        "depth",
+        "number",
+    )
 
     def __init__(
         self, op: Op, args: tuple["Node", ...], data: Any, low: Any, high: Any, kind: type
@@ -58,7 +71,18 @@ class Node(Symbolic):
         self.low, self.high, self.kind = low, high, kind
         self.number = next(_numbers)  # greater than those of its arguments
         # The positions of the variables that it depends on, or None if there are over three.
-        self.support: tuple[int, ...] | None = (data,) if op is Op.VARIABLE else _support(args)
+        # MEMBER is not among them: a node that depends on that `varies`.
+        self.support: tuple[int, ...] | None
+        self.support, self.varies = _support(args), False
+        if op is Op.VARIABLE:
+            self.support, self.varies = (() if data == MEMBER else (data,)), data == MEMBER
+        # The steps that a change must pass one after another. Chains of one kind are merged.
+        self.depth = 0
+        for arg in args:
+            self.varies |= arg.varies
+            if arg.depth >= self.depth:
+                is_step = op is Op.PICK or (op in _EXTREMES and arg.op is not op)
+                self.depth = arg.depth + is_step
 
 
 def _support(args: tuple[Node, ...]) -> tuple[int, ...] | None:
@@ -68,7 +92,11 @@ def _support(args: tuple[Node, ...]) -> tuple[int, ...] | None:
             return None
         if not found:
             found = arg.support
-        elif arg.support != found and len(found := tuple(sorted({*found, *arg.support}))) > 3:
+        elif (
+            arg.support
+            and arg.support != found
+            and len(found := tuple(sorted({*found, *arg.support}))) > 3
+        ):
             return None
     return found
 

@@ -274,6 +274,8 @@ def identity(value: Any) -> Any:
         return kind, value.start, value.stop, value.step
     if kind in _BY_VALUE:
         return kind, value
+    if kind is datetime.datetime and value.tzinfo is None:
+        return kind, value, value.fold
     if kind is float or kind is slice or issubclass(kind, np.generic):
         return kind, repr(value)
     if issubclass(kind, tuple) and len(value) <= 8 and not getattr(value, "__dict__", None):

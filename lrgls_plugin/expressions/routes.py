@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Mapping
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from types import FunctionType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from lrgls_plugin import startup
 from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.heap import CALL_WORK, ROUND_WORK, ROUNDS, new_heap
-from lrgls_plugin.expressions.reading import Reader, Reading, are_close
+from lrgls_plugin.expressions.reading import Meaning, Reader, Reading, are_close
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.faults import note_fault
 from lrgls_plugin.model.functions import Function
@@ -28,6 +28,7 @@ DISAGREES = "its reading disagreed with it"
 CLOSELY_CHECKED = 3  # families of each piece of code
 _MANY_SAMPLES, _FEW_SAMPLES = 12, 1
 _TIMED_MEMBERS = 3
+_CHECKED_COPIES = 6
 
 
 class Compiled(NamedTuple):
@@ -44,6 +45,10 @@ class Route:
     reading: Reading | None = None
     compiled: Compiled | None = None
     obstacle: Unreadable = Unreadable("there was no time to read it")
+
+    @property
+    def is_native(self) -> bool:
+        return bool(self.reading or self.compiled)
 
 
 def code_of(constraint: Function) -> int:
@@ -74,6 +79,7 @@ class Router:
         self._random = np.random.default_rng(0)
         self._readings: defaultdict[int, int] = defaultdict(int)  # by code
         self._hopeless: dict[int, Unreadable] = {}
+        self._alone: dict[int, Meaning | None] = {}  # by code; None if its copies cannot share one
 
     def read(self, constraint: Function) -> Reading:
         self._proceed()
@@ -94,6 +100,36 @@ class Router:
             self._hopeless[code] = error
             raise
         return reading
+
+    def read_together(self, constraints: Sequence[Function]) -> list[Reading]:
+        """Once for all these copies. Gives nothing if a reading each serves them better."""
+        from lrgls_plugin.expressions.copies import Template  # slow to import
+
+        code = code_of(constraints[0])
+        if (GRAPH, code) in self._distrusted:
+            return []
+        if code not in self._alone:
+            self._alone[code] = self.read(constraints[len(constraints) // 2]).meaning
+        if not (alone := self._alone[code]):
+            return []
+        self._alone[code], template = None, Template(constraints)
+        try:
+            shared = self.reader.read_together(template, 6 * alone.steps + 5000)
+        except Unreadable:
+            return []
+        loses = shared.is_exact < alone.is_exact or shared.may_raise > alone.may_raise
+        if loses or (alone.roots and shared.effort > 2 * alone.effort + 10):
+            return []
+        readings = []
+        for copy in template.copies:
+            self._proceed()
+            readings.append(Reading(shared, copy))
+        for at in range(0, len(readings), len(readings) // _CHECKED_COPIES + 1):
+            rows = constraints[at].samples(_MANY_SAMPLES // 4, self._random)
+            if not readings[at].agrees(constraints[at], rows, self._proceed):
+                return []
+        self._alone[code] = alone
+        return readings
 
     def is_early(self, constraint: Function) -> bool:
         """Whether the last reading of its code was among the first, which are checked closely."""

@@ -29,7 +29,7 @@ from lrgls_plugin.expressions.unreadable import Unreadable, passed_on
 from lrgls_plugin.model.undefined import UNDEFINED
 
 LISTED_RANGE = 256  # values of a range, past which it is an interval and not a list
-MAX_STEPS = 500_000  # of one reading; a step takes about two microseconds
+MAX_STEPS = 400_000  # of one reading; a step takes about two microseconds
 _TOO_LONG = "it takes too many steps to unroll"
 _RELATIONS = {
     operator.lt: "<",
@@ -47,7 +47,7 @@ NEVER: Any = object()  # the value of code that does not finish
 _BY_VALUE = (int, str)
 _ORDERED = {str, datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
 _TRUTHS = (False, True)
-_PER_NODE = 3  # steps
+_PER_NODE, _PER_OPTION = 3, 45  # steps
 _MAX_POWER = 8
 _SMALL = 4096  # entries of a table that is not worth shrinking
 
@@ -110,7 +110,9 @@ class Scalars(Fidelity):
         self.calls: list[Call] = []  # the open ones
         self.changes = 0  # made to containers so far
         self.failures: list[Truth] = []  # when the function raises
-        self.steps = 0
+        self.steps, self.most_steps = 0, MAX_STEPS
+        self._arity = self._keys_opened = 0
+        self.is_widened = False  # its variables have values that the function never gets
         self.activation: tuple[object, ...] = ()  # the open calls and rounds of generators
         self.runs_ahead = 0  # generators that are being read further than Python might run them
 
@@ -118,7 +120,7 @@ class Scalars(Fidelity):
         before, self.steps = self.steps, self.steps + steps
         if before >> 12 != self.steps >> 12:
             self.pools.proceed()
-            if self.spent() > MAX_STEPS:
+            if self.spent() > self.most_steps:
                 raise Unreadable(_TOO_LONG)
 
     def spent(self) -> int:
@@ -128,7 +130,7 @@ class Scalars(Fidelity):
         """Give up at once on a loop whose first rounds show that it will take too many steps."""
         used = self.spent() - start
         # Twice the limit, as an inner loop may get shorter with each round.
-        if used > MAX_STEPS // 25 and used * rounds > 2 * MAX_STEPS * done:
+        if used > MAX_STEPS // 25 and used * rounds > 2 * self.most_steps * done:
             raise Unreadable(_TOO_LONG)
 
     def running(self, since: int = -1) -> Truth:
@@ -149,7 +151,7 @@ class Scalars(Fidelity):
         has_exits = any(exits for _, exits in self.calls)
         if self.guard is not True or has_exits or self.failures or self.runs_ahead:
             return True
-        return any(index.op is not Op.VARIABLE for index in _indices(values))
+        return self.is_widened or any(index.op is not Op.VARIABLE for index in _indices(values))
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[list[Truth]]:
@@ -210,7 +212,7 @@ class Scalars(Fidelity):
     def argument(self, position: int, domain: Sequence[Any]) -> Any:
         if len(domain) == 1:
             return domain[0]
-        index = self.variable(position, len(domain))
+        index, self._arity = self.variable(position, len(domain)), self._arity + 1
         if isinstance(domain, range) and len(domain) > LISTED_RANGE:
             return self.sum([(domain.step, index)], domain.start)
         return Finite((index,), self.pools.of(domain))
@@ -379,6 +381,10 @@ class Scalars(Fidelity):
             raise Unhashable from None
         self.exact &= len(different) == len(objects)
         self.spend(3 * len(different))
+        self._keys_opened += 1
+        # What is done to a few of the arguments is mostly done to all.
+        if self._keys_opened > 2 and _PER_OPTION * len(different) * self._arity > self.most_steps:
+            raise Unreadable(_TOO_LONG)
         return [(option, self.equal(value, option)) for option in different]
 
     # Operators

@@ -5,7 +5,7 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,15 @@ class Condition(Wide):
 
     @abstractmethod
     def holds(self, values: Sequence[int]) -> bool: ...
+
+    def moved(self, variables: Sequence[int], label: Label, weight: Exact | None) -> "Condition":
+        """From positions among these variables to the variables themselves."""
+        scope = tuple([variables[at] for at in self.scope])
+        if type(self) is Linear:  # by the thousand, and `replace` is slow
+            return Linear(scope, label, weight, self.terms, self.lower, self.upper)
+        if type(self) is AllDifferent:
+            return AllDifferent(scope, label, weight, self.keys)
+        return replace(self, scope=scope, label=label, weight=weight)
 
     @property
     def denominator(self) -> int:

@@ -64,7 +64,7 @@ def portfolio(context: Context) -> Steps:
 def _plainly(context: Context) -> Steps:
     """After a fault in setting up: the slow route, which needs no reading and no other form."""
     vcsp = context.shared.get("rewritten", lambda: rewrite(context.controller)).vcsp
-    search = WideSearch(context, vcsp, context.reporter("backtracking"), {})
+    search = WideSearch(context, vcsp, context.reporter("backtracking"), None)
     return context.share_work(wide.techniques(search), lambda: context.controller.version)
 
 
@@ -73,8 +73,7 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
     if vcsp.wide and (bound := range_bound(rewritten)) > context.controller.bound:
         context.reporter("the ranges").prove_bound(bound)
     tabulating = work_to_tabulate(vcsp) if context.allows("tables") else None
-    compiled = {c: route.compiled for c, route in rewritten.routes.items() if route.compiled}
-    search = WideSearch(context, vcsp, context.reporter("backtracking"), compiled)
+    search = WideSearch(context, vcsp, context.reporter("backtracking"), rewritten)
     if tabulating == 0 and not context.controller.failed:
         techniques = _on_tables(search)
     else:

@@ -26,9 +26,10 @@ def range_bound(rewritten: Rewritten) -> Exact:
                 part = costs.map(itemgetter(slice(spans[v][0], spans[v][1] + 1)))
                 bound += max(part.span[0] - costs.span[0], 0)
     for constraint, route in rewritten.routes.items():
-        if route.reading and route.reading.cost and route.reading.is_exact:
-            known = {at: spans[v] for at, v in enumerate(constraint.scope) if v in spans}
-            bound += max(int(_least(route.reading.cost, known)), 0)
+        if (reading := route.reading) and reading.meaning.cost and reading.meaning.is_exact:
+            scope = () if reading.copy.windows else constraint.scope
+            known = {at: spans[v] for at, v in enumerate(scope) if v in spans}
+            bound += max(int(_least(reading.meaning.cost, known)), 0)
     return bound
 
 

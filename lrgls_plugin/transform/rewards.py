@@ -50,7 +50,7 @@ def _from_reading(reward: Function, reader: Reader, challenged: set[int]) -> Exa
         reading = reader.read(reward)
     except Unreadable:
         return None
-    if not math.isfinite(reading.most):
+    if not math.isfinite(reading.meaning.most):
         return None
     rows, proceed = reward.samples(_CHECKED_SAMPLES, np.random.default_rng(0)), reader.pools.proceed
     if not reading.agrees(reward, rows, proceed):
@@ -59,7 +59,7 @@ def _from_reading(reward: Function, reader: Reader, challenged: set[int]) -> Exa
         if not reading.survives(reward, _CHALLENGE_NODES, proceed):
             return None
         challenged.add(code_of(reward))
-    return -reward.factor * math.ceil(reading.most)
+    return -reward.factor * math.ceil(reading.meaning.most)
 
 
 def _guess(reward: Function, exceeded: Exact, proceed: Callable[[], None]) -> Exact:

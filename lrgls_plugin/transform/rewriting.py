@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Container, Generator, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -39,6 +39,7 @@ _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, 
 # with few combinations, and of those with many.
 _MANY_FAMILIES = 150, 4000
 _MANY_TABLES = 50
+_CROWD = 400_000  # entries of the tables of one piece of code
 _CHALLENGED, _CHALLENGE_NODES = 40, 40_000  # readings at a time, and nodes evaluated for them all
 _LAST_SEARCH = 1.0  # seconds
 _KEPT_BY_SUMS = 0.25  # of the time limit, for the search
@@ -115,11 +116,12 @@ class Rewritten:
     routes: dict[Any, Route] = field(default_factory=dict)  # for the functions left in it
     proving: list[tuple[Function, Reading]] = field(default_factory=list)  # exact readings
     unchallenged: set[Reading] = field(default_factory=set)
+    compile: Callable[[], None] = lambda: None  # what was read, but runs faster as machine code
 
     def python_calls(self) -> list[PythonCall]:
         calls = []
         for constraint, route in self.routes.items():
-            if not (route.reading or route.compiled):
+            if not route.is_native:
                 code = getattr(unwrap(constraint.unwrapped()[0])[0], "__code__", None)
                 error = route.obstacle
                 file = error.file or getattr(code, "co_filename", None)
@@ -132,7 +134,7 @@ class Rewritten:
         readings = dict(self.proving)
         readings |= {c: route.reading for c, route in self.routes.items() if route.reading}
         wrong = [
-            Misreading(GRAPH, c, reading.is_exact)
+            Misreading(GRAPH, c, reading.meaning.is_exact)
             for c, reading in readings.items()
             if not reading.agrees(c, x[None, list(c.scope)], proceed)
         ]
@@ -166,8 +168,6 @@ class Rewritten:
 
 def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritten:
     """Without `search`, no machine code is made, and any reading can be challenged later."""
-    assert vcsp.seen
-    unread_because = vcsp.seen.unread_because
     if not vcsp.wide and not vcsp.clauses:
         return Rewritten(vcsp)
     draft = draft_over(vcsp)
@@ -181,62 +181,148 @@ def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritte
         else:
             draft.wide.append(constraint)
 
-    budget = _Budget(clock)
-    proceed = budget.proceed
-    result = Rewritten(vcsp)
-    router = Router(len(vcsp.sizes), vcsp.seen.distrusted, proceed)
-    families = list(alike.values())
-    routes = {family[0]: Route() for family in families}
-    copies = Counter(code_of(family[0]) for family in families)
-
-    def read(wanted: Callable[[Function], bool]) -> list[Family]:
-        """Returns the families that are still to be dealt with."""
-        done, by_code = set[Function](), defaultdict(list)
-        for family in families:
-            code = code_of(first := family[0])
-            if wanted(first) and copies[code] <= _MANY_FAMILIES[_is_large(first)]:
-                by_code[code].append(family)
-        # Many copies of one piece of code must not keep the others from being read.
-        for alike in sorted(by_code.values(), key=len) if not unread_because else ():
-            with (
-                contextlib.suppress(_TooSlow),
-                contextlib.closing(budget.affordable(alike, done)) as due,
-            ):
-                for family in due:
-                    if _read(family, router, routes[family[0]], draft, result, not search):
-                        done.add(family[0])
-        return [family for family in families if family[0] not in done]
-
+    rewriter = _Rewriter(vcsp, draft, list(alike.values()), clock, search)
     # A sum knows how far it is from holding; a table does not.
-    families = read(_is_large)
-    unread = [f for f in families if not (routes[f[0]].reading and f[0].entries > tabulation.SMALL)]
-    tabulated = _tabulate_cheap(draft, vcsp, unread, proceed)
-    families = [family for family in families if family[0] not in tabulated]
-    families = read(lambda constraint: not _is_large(constraint))
-    result.routes = {
-        c: routes[c] if c is family[0] else replace(routes[family[0]])
-        for family in families
-        for c in family
-    }
-    draft.wide += result.routes
-    slow = {
-        c: route
-        for c, route in result.routes.items()
-        # Repair tries every value of a small predicate's variables, which a graph cannot serve.
-        if not route.reading
-        or route.reading.effort > _QUICK_GRAPH
-        or (len(c.scope) <= 3 and not c.graded)
-    }
-    if unread_because:
-        for route in slow.values():
-            route.obstacle = Unreadable(unread_because)
-    elif slow and search:
-        budget.extend_for_compiling()
+    rewriter.read(_is_large)
+    rewriter.read_crowds()
+    rewriter.tabulate()
+    rewriter.read(lambda constraint: not _is_large(constraint))
+    return rewriter.finish()
+
+
+class _Rewriter:
+    def __init__(
+        self, vcsp: Vcsp, draft: Draft, families: list[Family], clock: Clock, search: bool
+    ) -> None:
+        assert vcsp.seen
+        self._vcsp, self._draft, self._search = vcsp, draft, search
+        self._families = {family[0]: family for family in families}  # still to be dealt with
+        self._routes = {first: Route() for first in self._families}
+        self._budget, self._unread_because = _Budget(clock), vcsp.seen.unread_because
+        self._router = Router(len(vcsp.sizes), vcsp.seen.distrusted, self._budget.proceed)
+        self._result, self._summed = Rewritten(vcsp), set[Function]()
+
+    def read(self, wanted: Callable[[Function], bool]) -> None:
+        by_code: defaultdict[int, list[Function]] = defaultdict(list)
+        for first in filter(wanted, () if self._unread_because else self._families):
+            if not self._routes[first].reading:
+                by_code[code_of(first)].append(first)
+        # Hard constraints come first, and many copies must not keep the others from being read.
+        ranked = sorted(by_code.values(), key=lambda alike: (not alike[0].is_hard, len(alike)))
+        for alike in ranked if self._search else ():
+            with contextlib.suppress(_TooSlow, Unreadable):
+                self._read_together(alike)
+        for alike in ranked:
+            left = [self._families[first] for first in alike if not self._routes[first].reading]
+            if left and len(left) <= _MANY_FAMILIES[_is_large(alike[0])]:
+                with contextlib.suppress(_TooSlow):
+                    self._read_singly(left)
+        self._drop_summed()
+
+    def read_crowds(self) -> None:
+        """Small functions with so many copies that one reading beats their tables."""
+        by_code: defaultdict[int, list[Function]] = defaultdict(list)
+        for first in self._families if self._search and not self._unread_because else ():
+            if not self._routes[first].reading:
+                by_code[code_of(first)].append(first)
+        for alike in by_code.values():
+            if len(alike) * alike[0].entries > _CROWD:
+                with contextlib.suppress(_TooSlow, Unreadable):
+                    self._read_together(alike)
+        self._drop_summed()
+
+    def _drop_summed(self) -> None:
+        for first in self._summed & self._families.keys():
+            del self._families[first]
+
+    def _read_together(self, alike: list[Function]) -> None:
+        if len(alike) < 2:
+            return
+        from lrgls_plugin.expressions.copies import groups_of  # slow to import
+
+        for group in groups_of(alike):
+            readings = self._router.read_together(group)
+            for first, reading in zip(group, readings, strict=False):
+                self._enter(first, reading)
+            if readings and readings[0].meaning.is_exact:
+                self._result.unchallenged.update(readings[:: len(readings) // CLOSELY_CHECKED + 1])
+
+    def _read_singly(self, families: list[Family]) -> None:
+        with contextlib.closing(self._budget.affordable(families, self._summed)) as due:
+            for first, *_ in due:
+                try:
+                    reading = self._router.read(first)
+                except Unreadable as error:
+                    self._routes[first].obstacle = error
+                    continue
+                self._enter(first, reading)
+                if reading.meaning.is_exact and (not self._search or self._router.is_early(first)):
+                    self._result.unchallenged.add(reading)
+                else:
+                    reading.meaning.tests = []  # they would keep the whole graph alive
+
+    def _enter(self, first: Function, reading: Reading) -> None:
+        """Adds what is exact to the draft."""
+        draft, meaning = self._draft, reading.meaning
+        for c in self._families[first]:
+            for part in reading.conditions:
+                draft.wide.append(part.moved(c.scope, c.label, c.weight))
+            for positions, costs in reading.tables:
+                draft.add_table([c.scope[at] for at in positions], costs, c.label)
+            if reading.constant:
+                smallest = min(c.scope, key=lambda v: len(draft.domains[v]))
+                _add_constant(draft, reading.constant, smallest, c.name)
+            if meaning.is_exact:
+                self._result.proving.append((c, reading))
+        self._routes[first].reading = reading
+        if not (meaning.hard or meaning.soft or meaning.cost):
+            self._summed.add(first)
+
+    def tabulate(self) -> None:
+        unread = [
+            family
+            for first, family in self._families.items()
+            if not (self._routes[first].reading and first.entries > tabulation.SMALL)
+        ]
+        for first in _tabulate_cheap(self._draft, self._vcsp, unread, self._budget.proceed):
+            del self._families[first]
+
+    def finish(self) -> Rewritten:
+        result, routes = self._result, self._routes
+        result.routes = {
+            c: routes[c] if c is first else replace(routes[first])
+            for first, family in self._families.items()
+            for c in family
+        }
+        self._draft.wide += result.routes
+        made = self._draft.finish()
+        result.vcsp = replace(self._vcsp.including(made), clauses=(), wide=made.wide)
+        unread = {c: route for c, route in result.routes.items() if not route.reading}
+        if self._unread_because:
+            for route in unread.values():
+                route.obstacle = Unreadable(self._unread_because)
+        elif self._search:
+            self._budget.extend_for_compiling()
+            self._compile(unread)
+            result.compile = self._compile_slow
+        return result
+
+    def _compile_slow(self) -> None:
+        self._compile(
+            {
+                c: route
+                for c, route in self._result.routes.items()
+                if route.reading
+                and route.reading.meaning.effort > _QUICK_GRAPH
+                # Repair tries every value of a small predicate's variables; a graph cannot serve.
+                or (route.reading and len(c.scope) <= 3 and not c.graded)
+            }
+        )
+
+    def _compile(self, routes: dict[Function, Route]) -> None:
         with contextlib.suppress(_TooSlow):
-            router.compile(slow)
-    made = draft.finish()
-    result.vcsp = replace(vcsp.including(made), clauses=(), wide=made.wide)
-    return result
+            if routes:
+                self._router.compile(routes)
 
 
 def _is_large(constraint: Function) -> bool:
@@ -248,35 +334,6 @@ def _is_large(constraint: Function) -> bool:
 def _add_constant(draft: Draft, cost: object, variable: int, name: str) -> None:
     entries = [math.inf if cost is None else cost] * len(draft.domains[variable])
     draft.add_table([variable], parse_costs(entries, name), name)
-
-
-def _read(
-    family: Family, router: Router, route: Route, draft: Draft, result: Rewritten, keeps_tests: bool
-) -> bool:
-    """Adds what is exact to the draft. True if that is all there is to the functions."""
-    try:
-        reading = router.read(family[0])
-    except Unreadable as error:
-        route.obstacle = error
-        return False
-    for c in family:
-        for part in reading.conditions:
-            scope = tuple([c.scope[at] for at in part.scope])
-            draft.wide.append(replace(part, scope=scope, label=c.label, weight=c.weight))
-        for positions, costs in reading.tables:
-            draft.add_table([c.scope[at] for at in positions], costs, c.label)
-        if reading.constant:
-            _add_constant(
-                draft, reading.constant, min(c.scope, key=lambda v: len(draft.domains[v])), c.name
-            )
-        if reading.is_exact:
-            result.proving.append((c, reading))
-    if reading.is_exact and (keeps_tests or router.is_early(family[0])):
-        result.unchallenged.add(reading)
-    else:
-        reading.tests = []  # they would keep the whole graph alive
-    route.reading = reading
-    return not reading.roots
 
 
 def _tabulate_cheap(

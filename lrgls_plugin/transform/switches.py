@@ -32,9 +32,10 @@ class SwitchedEncoding(Encoding):
     def _add_wide(self, constraint: Wide) -> None:
         route = self._routes.get(constraint)
         if route and route.reading:
+            meaning = route.reading.meaning
             variables = [self._literals[variable] for variable in constraint.scope]
             with contextlib.suppress(TooLarge):
-                self._add(circuit(route.reading.required, variables, self._fresh))
+                self._add(circuit(meaning.rules * meaning.is_exact, variables, self._fresh))
         else:
             super()._add_wide(constraint)
 

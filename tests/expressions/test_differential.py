@@ -38,7 +38,9 @@ def test_the_graph_agrees_with_python(with_source, least, count=500):
         except Unreadable:
             continue
         prices = reading.prices(np.array(rows), constraint)
-        if with_source or reading.is_exact:  # without source, a lazy generator may be misread
+        if (
+            with_source or reading.meaning.is_exact
+        ):  # without source, a lazy generator may be misread
             assert prices == expected, text
         read += prices == expected
     assert read > least * count

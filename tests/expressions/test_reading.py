@@ -56,7 +56,7 @@ def assert_same_meaning(constraint, reading):
 def test_sums_and_differences_are_recognised(predicate, kinds):
     constraint, reading = read(predicate)
     assert set(map(type, reading.conditions)) == kinds
-    assert bool(reading.roots) != bool(kinds)
+    assert bool(reading.meaning.roots) != bool(kinds)
     assert_same_meaning(constraint, reading)
 
 
@@ -85,7 +85,7 @@ def test_a_sum_of_small_costs_becomes_tables(function, arity):
 def test_the_distance_falls_on_the_way_to_a_solution(predicate):
     _, reading = read(predicate, count=12)
     way = np.tril(np.ones((12, 12), int))[::-3]
-    distances = sum(evaluate(reading.hard, dict(enumerate(way.T))))
+    distances = sum(evaluate(reading.meaning.hard, dict(enumerate(way.T))))
     assert (np.diff(distances) < 0).all()
 
 

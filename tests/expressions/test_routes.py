@@ -10,11 +10,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from random_models import made_up
 
 from lrgls_plugin import Model, solve
 from lrgls_plugin.expressions.compiled.program import Program
 from lrgls_plugin.expressions.purity import Purity
-from lrgls_plugin.expressions.reading import Reader, Reading
+from lrgls_plugin.expressions.reading import Reader
 
 
 def twelve_digits(function):
@@ -57,7 +58,7 @@ def test_dates_are_compared_exactly(step):
     model.add_predicate("ab", lambda a, b: a + 3 * step <= b or b + 2 * step < a)
     (constraint,) = model._draft.wide
     reading, rows = Reader(lambda: None).read(constraint), np.array(list(np.ndindex(30, 30)))
-    assert reading.is_exact
+    assert reading.meaning.is_exact
     assert [price == 0 for price in reading.prices(rows, constraint)] == [
         a + 3 <= b or b + 2 < a for a, b in rows
     ]
@@ -98,7 +99,7 @@ def test_a_function_without_source_is_read_from_its_bytecode():
 
 
 def test_a_reading_that_disagrees_with_its_function_is_dropped(monkeypatch):
-    monkeypatch.setattr(Reader, "read", lambda *_: Reading(constant=1000))
+    monkeypatch.setattr(Reader, "read", lambda *_: made_up(constant=1000))
     result = solve(twelve_digits(lambda *row: sum(row) + 1), target_cost=1)
     assert result.lower_bound <= result.cost == 1
 

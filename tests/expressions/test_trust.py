@@ -17,6 +17,7 @@ from lrgls_plugin.expressions.challenge import telling_rows
 from lrgls_plugin.expressions.compiled.heap import MAX_ROUNDS, ROUNDS, new_heap
 from lrgls_plugin.expressions.compiled.program import Program
 from lrgls_plugin.expressions.guards import Rehearsal
+from lrgls_plugin.expressions.parts import Copy
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.reading import Reader
 from lrgls_plugin.expressions.unreadable import Unreadable
@@ -59,7 +60,7 @@ def test_no_trusted_reading_of_a_generated_function_is_wrong(first):
 def test_what_is_on_the_list_is_trusted(body):
     constraint, rows = constraint_of(body)
     reading = read(constraint)
-    assert reading.is_exact
+    assert reading.meaning.is_exact
     assert reading.prices(np.array(rows), constraint) == [true_price(constraint, r) for r in rows]
 
 
@@ -81,16 +82,16 @@ def test_what_is_on_the_list_is_trusted(body):
 )
 def test_what_is_not_on_the_list_only_guides(body, domain):
     reading = read(constraint_of(body, domain)[0])
-    assert not (reading.is_exact or reading.conditions or reading.tables or reading.required)
-    assert reading.most == math.inf
+    assert not (reading.meaning.is_exact or reading.conditions or reading.tables)
+    assert reading.meaning.most == math.inf
 
 
 def test_a_new_built_in_proves_nothing_until_it_is_listed(monkeypatch):
     constraint, _ = constraint_of("return math.gcd(a + b, c + d)")
     monkeypatch.setitem(library.FUNCTIONS, math.gcd, lambda reader, a, b: a)
-    assert not read(constraint).is_exact
+    assert not read(constraint).meaning.is_exact
     monkeypatch.setattr(trust, "FUNCTIONS", trust.FUNCTIONS | {math.gcd})
-    assert read(constraint).is_exact
+    assert read(constraint).meaning.is_exact
 
 
 @pytest.mark.parametrize(
@@ -105,7 +106,7 @@ def test_a_new_built_in_proves_nothing_until_it_is_listed(monkeypatch):
 )
 def test_a_float_reward_gets_a_ceiling_that_allows_for_rounding(body, most):
     constraint, rows = constraint_of(body, add=Model.add_reward)
-    ceiling = read(constraint).most
+    ceiling = read(constraint).meaning.most
     assert ceiling == math.inf if most is None else math.ceil(ceiling) == most
     assert all(-Fraction(true_price(constraint, row) or 0) <= ceiling for row in rows)
 
@@ -114,7 +115,9 @@ def test_a_challenge_reaches_a_rare_branch_and_each_limit():
     body = "if a == 617 and b + c == 1500:\n    return 0\nreturn 1 + (a + d <= 123)"
     constraint, _ = constraint_of(body, "range(1)")
     constraint.domains = (range(1000),) * 4
-    rows = telling_rows(constraint, read(constraint).tests, 40_000, lambda: None).tolist()
+    rows = telling_rows(
+        constraint, read(constraint).meaning.tests, Copy(), 40_000, lambda: None
+    ).tolist()
     assert any(a == 617 and b + c == 1500 for a, b, c, _ in rows)
     assert {123, 124} <= {a + d for a, _, _, d in rows}
 

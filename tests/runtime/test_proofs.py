@@ -4,12 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-from random_models import frustrated
+from random_models import frustrated, made_up
 
 from lrgls_plugin import Model, explain, solve
 from lrgls_plugin.errors import ProofWarning
 from lrgls_plugin.expressions import builder
-from lrgls_plugin.expressions.reading import Reading
 from lrgls_plugin.expressions.routes import Router
 from lrgls_plugin.model.wide import linear
 from lrgls_plugin.solver import portfolio, priorities
@@ -43,7 +42,11 @@ def misread_as(wrong, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "wrong", [Reading([linear("misread", None, [(0, (0, 0, 0))], 1, None)]), Reading(constant=9)]
+    "wrong",
+    [
+        made_up(conditions=[lambda _: linear("misread", None, [(0, (0, 0, 0))], 1, None)]),
+        made_up(constant=9),
+    ],
 )
 def test_a_wrong_reading_of_a_function_is_not_used_again(wrong, monkeypatch, untabulated):
     with pytest.warns(ProofWarning):
@@ -53,7 +56,7 @@ def test_a_wrong_reading_of_a_function_is_not_used_again(wrong, monkeypatch, unt
 
 def test_an_incumbent_exposes_a_reading_that_no_bound_contradicts(monkeypatch, untabulated):
     with pytest.warns(ProofWarning, match="another price"):
-        result = solve(misread_as(Reading(constant=1), monkeypatch))
+        result = solve(misread_as(made_up(constant=1), monkeypatch))
     assert (result.status, result.cost, result.lower_bound) == ("feasible", 5, 0)
 
 

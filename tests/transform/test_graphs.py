@@ -34,7 +34,7 @@ def cost_graph(function):
     reader = Reader(lambda: None)
     reader._recogniser.costs = lambda *_: None  # so that it stays a graph
     reading = reader.read(model._draft.wide[0])
-    return reading.cost
+    return reading.meaning.cost
 
 
 def test_the_samples_cover_each_integer_operation_that_may_prove():

@@ -4,6 +4,7 @@ import pytest
 
 from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
+from lrgls_plugin.expressions import copies
 from lrgls_plugin.expressions.reading import Reader
 from lrgls_plugin.transform.rewriting import rewrite_functions
 
@@ -27,6 +28,7 @@ def test_what_is_not_read_in_time_becomes_machine_code(monkeypatch, rule, second
     for number in range(20):
         model.add_predicate(range(12), rule(number))
     monkeypatch.setattr(clock, "remaining", lambda: 100 - seconds_each * len(readings))
+    monkeypatch.setattr(copies, "groups_of", lambda _: [])
     monkeypatch.setattr(Reader, "read", lambda *given: readings.append(1) or real(*given))
     rewritten = rewrite_functions(model._draft.finish().observed(), clock)
     assert (len(readings), rewritten.python_calls()) == (read, [])

@@ -42,6 +42,7 @@ class Annealer:
     def __init__(self, search: GraphSearch) -> None:
         self.search, context, vcsp = search, search.context, search.rewritten.vcsp
         shared, scopes = context.shared, [constraint.scope for constraint in context.vcsp.wide]
+        shared.get("machine code", search.rewritten.compile)
         with collection_paused():
             layout = shared.get("graph", lambda: build_layout(search.rewritten, context.proceed))
             self.invariants = shared.get("invariants", lambda: choose_invariants(layout, vcsp))
@@ -49,6 +50,7 @@ class Annealer:
                 "moves", lambda: build_neighbourhood(layout, vcsp, scopes, self.invariants)
             )
         self.graph, self._callbacks = layout.graph, Callbacks(layout.called, context.proceed)
+        self._defined = np.array([*layout.defined.items()], np.intp).reshape(-1, 2).T
         self.state = empty_state(self.graph, self._callbacks.address)
         self._callbacks.watch(self.state)
         self._move, self._walk = new_move(self.graph), new_walk(self.graph, self._near)
@@ -86,6 +88,7 @@ class Annealer:
         """Values that are not given are drawn. Returns the work."""
         x, multipliers = self.state.x, self.state.multipliers
         x[:] = np.where(given == UNSET, self.search.context.random.integers(self.graph.size), given)
+        x[self._defined[0]] = 0
         for _, constraint in self.invariants:
             if isinstance(constraint, AllDifferent):
                 self._spread(constraint, given)
@@ -185,12 +188,22 @@ class Annealer:
             self._tolerated *= math.exp(pace * (feasible / rounds - _FEASIBLE))
             self._tolerated = min(max(self._tolerated, 0.3 / self._penalised), 0.9)
 
+    def _completed(self, chosen: np.ndarray) -> np.ndarray:
+        """With the values of the variables that follow from the others."""
+        (variables, nodes), state, whole = self._defined, self.state, chosen.copy()
+        if len(variables):
+            present, state.x[:] = state.x.copy(), chosen
+            self._refresh()
+            whole[variables], state.x[:] = state.value[nodes], present
+            self._refresh()
+        return whole
+
     def _report(self, work: int) -> None:
         reporter, controller = self.search.reporter, self.search.context.controller
         self._since_verifying += work
         if self.price < self.best_price:
-            self.best_price, self._unverified = self.price, self._walk.best.copy()
-            reporter.propose(self._walk.best)
+            self.best_price, self._unverified = self.price, self._completed(self._walk.best)
+            reporter.propose(self._unverified)
         broken, cost = self.best_price
         settled = controller.cost is None or cost <= controller.bound
         is_due = self._since_verifying > max(_VERIFY, controller.check_interval)

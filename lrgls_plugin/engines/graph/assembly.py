@@ -1,6 +1,7 @@
 """Collect nodes, terms and constraints, and lay them out as a `Graph`."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from lrgls_plugin.engines.graph.arrays import (
 from lrgls_plugin.model.draft import flatten, starts_of
 
 MAX_LISTED = 4096  # values of a variable that terms can be listed for
+LONG_RANGE = 64  # values, past which a variable's multiple is computed and not listed
 
 
 def _grouped(owners: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +37,12 @@ class Assembly:
         self.reals = [[0.0, 0.0] for _ in self.sizes]
         self.constraints: list[tuple[int, int, tuple[float, ...], Sequence[int]]] = []
         self.code: list[tuple[int, int]] = []
-        self._constant = 0.0
+        self.defined: dict[int, int] = {}  # the node of each variable that follows from others
+        self._sources: dict[int, list[int]] = {}  # the variables that such a one follows from
+        self._sums: list[int] = []  # the node of each target...
+        self._constants: defaultdict[int, float] = defaultdict(float)  # ...and what it starts from
+        self._summands: list[tuple[int, int, float]] = []
+        self._rows: list[tuple[np.ndarray, int, np.ndarray]] = []  # values, a target and amounts
         self._args: list[Sequence[int]] = [()] * len(self.sizes)
         self._users: list[tuple[int, int, int, int, float]] = []
         self._unary_cost = np.zeros(self.first_value[-1])
@@ -89,7 +96,9 @@ class Assembly:
 
     def distinct(self, args: Sequence[int], keyed: Sequence[tuple[int, Any]], keys: int) -> int:
         """Of nodes, and of variables with a key for each value."""
-        number = self.node(DISTINCT, args)
+        computed = [self.through(v, own) for v, own in keyed if v in self.defined]
+        number = self.node(DISTINCT, [*args, *computed])
+        keyed = [pair for pair in keyed if pair[0] not in self.defined]
         self.nodes[number][1], self._counts = self._counts + 1, self._counts + keys + 1
         self._key_edges += [(v, number, self.as_array(own)) for v, own in keyed]
         return number
@@ -101,39 +110,86 @@ class Assembly:
         self._calls += [(v, number) for v in scope]
         return number
 
-    # Terms of a sum, which is a node made after them, or TO_COST.
+    def define(self, variable: int, node: int, others: Iterable[int]) -> None:
+        self.defined[variable], self._sources[variable] = node, self._chosen(others)
+
+    def _chosen(self, scope: Iterable[int]) -> list[int]:
+        return list({u: None for v in scope for u in self._sources.get(v, (v,))})
+
+    def through(self, variable: int, entries: Any) -> int:
+        """A node for the entry at the variable's value; without entries, for that index."""
+        node = self.defined.get(variable, variable)
+        if entries is None or (isinstance(entries, range) and entries == range(len(entries))):
+            return node
+        if isinstance(entries, range):
+            return self.combined([(node, entries.step)], entries.start)
+        return self.table([node], self.as_array(entries))
+
+    def combined(self, terms: Iterable[tuple[int, float]], constant: float = 0) -> int:
+        target = self.open_sum()
+        self.add_constant(target, constant)
+        for node, weight in terms:
+            self.add_node(target, node, weight)
+        return self.close_sum(target)
+
+    # Terms are added to a target: an open sum, or TO_COST.
+
+    def open_sum(self) -> int:
+        self._sums.append(0)
+        return len(self._sums) - 1
+
+    def close_sum(self, target: int) -> int:
+        """Its node, which must come after those of its terms."""
+        node = self._sums[target] = self.node(SUM, (), (self._constants.pop(target, 0.0), 0))
+        return node
 
     def add_constant(self, target: int, amount: float) -> None:
-        if target == TO_COST:
-            self._constant += amount
-        else:
-            self.reals[target][0] += amount
+        self._constants[target] += amount
 
     def add_node(self, target: int, node: int, weight: float) -> None:
-        self._users.append((node, target, SUM, 0, weight))
+        self._summands.append((node, target, weight))
 
-    def is_listed(self, variable: int) -> bool:
-        return self.sizes[variable] <= MAX_LISTED
+    def add_table(self, target: int, scope: Sequence[int], entries: Any, weight: float = 1) -> None:
+        if len(scope) == 1:
+            self._add_unary(target, scope[0], entries, weight)
+        elif len(scope) == 2 and not (scope[0] in self.defined or scope[1] in self.defined):
+            self._add_pair(target, scope[0], scope[1], entries, weight)
+        else:
+            strides = (entries.size // np.cumprod(entries.shape)).tolist()
+            nodes = [self.through(variable, None) for variable in scope]
+            position = self.combined(zip(nodes, strides, strict=True))
+            self.add_node(target, self.table([position], entries), weight)
 
-    def add_unary(self, target: int, variable: int, entries: Any, weight: float = 1) -> None:
-        first, entries = int(self.first_value[variable]), self.as_array(entries)
-        if target == TO_COST:
-            self._unary_cost[first : first + len(entries)] += weight * entries
+    def add_row(self, target: int, scope: np.ndarray, entries: Any, weights: np.ndarray) -> None:
+        """One table, with a weight for each of many variables."""
+        if target == TO_COST or not self.defined.keys().isdisjoint(scope.tolist()):
+            for variable, weight in zip(scope.tolist(), weights.tolist(), strict=True):
+                self._add_unary(target, variable, entries, weight)
             return
+        usual, places, amounts = self._once("sparse", entries, lambda: _sparse(entries))
+        self.add_constant(target, usual * weights.sum())
+        firsts, weights = self.first_value[scope[weights != 0]], weights[weights != 0]
+        values = np.add.outer(firsts, places).ravel()
+        self._rows.append((values, target, np.outer(weights, amounts).ravel()))
 
-        def sparse() -> tuple[float, np.ndarray, np.ndarray]:
-            if 2 * len(places := entries.nonzero()[0]) < len(entries):
-                return 0.0, places, entries[places]
-            different, counts = np.unique(entries, return_counts=True)
-            usual = different[counts.argmax()]
-            places = np.flatnonzero(entries != usual)
-            return usual, places, entries[places] - usual
+    def _add_unary(self, target: int, variable: int, entries: Any, weight: float) -> None:
+        is_listed = self.sizes[variable] <= MAX_LISTED and variable not in self.defined
+        if isinstance(entries, range) and (len(entries) > LONG_RANGE or not is_listed):
+            self.add_constant(target, weight * entries.start)
+            self.add_node(target, self.through(variable, None), weight * entries.step)
+        elif not is_listed:
+            self.add_node(target, self.through(variable, entries), weight)
+        elif target == TO_COST:
+            first = int(self.first_value[variable])
+            self._unary_cost[first : first + len(entries)] += weight * self.as_array(entries)
+        else:
+            usual, places, amounts = self._once(
+                "sparse", entries, lambda: _sparse(self.as_array(entries))
+            )
+            self._constants[target] += weight * usual
+            self._terms.append((self.first_value.item(variable), target, weight, places, amounts))
 
-        usual, places, amounts = self._once("sparse", entries, sparse)
-        self.add_constant(target, weight * usual)
-        self._terms.append((first, target, weight, places, amounts))
-
-    def add_pair(self, target: int, u: int, v: int, entries: np.ndarray, weight: float = 1) -> None:
+    def _add_pair(self, target: int, u: int, v: int, entries: np.ndarray, weight: float) -> None:
         def stored() -> tuple[float, int, int]:
             """Multiples of one table share it, which keeps more of them in the cache."""
             whole = np.abs(entries).max() < 2**53 and (entries == np.rint(entries)).all()
@@ -158,8 +214,9 @@ class Assembly:
     ) -> int:
         """`limits` as in `Graph.limits`."""
         if self.nodes[node][CONSTRAINT] >= 0 or node < len(self.sizes):
-            original, node = node, self.node(SUM)
-            self.add_node(node, original, 1)
+            node = self.combined([(node, 1)])
+        if self.defined:
+            scope = self._chosen(scope) or scope
         self.nodes[node][CONSTRAINT] = len(self.constraints)
         self.constraints.append((node, role, limits, scope))
         return len(self.constraints) - 1
@@ -168,15 +225,15 @@ class Assembly:
         variables, count = len(self.sizes), len(self.nodes)
         nodes = np.array(self.nodes, np.int64)
         nodes[nodes[:, 0] == DISTINCT, 1] += count
-        firsts, targets, weights, places, amounts = _columns(self._terms, 5)
-        lengths = list(map(len, places))
-        values = np.repeat(firsts, lengths).astype(np.int64) + np.concatenate(
-            [np.zeros(0, int), *places]
-        )
+        sums = np.array([*self._sums, TO_COST], np.int64)
+        values, targets, amounts = self._all_terms()
         first_term, term_order = _grouped(values, self.first_value[-1])
         pairs = np.array(self._pairs, float).reshape(-1, 6)
+        pairs[:, 4] = sums[pairs[:, 4].astype(np.intp)]
         first_pair, pair_order = _grouped(2 * pairs[:, 0] + (pairs[:, 4] != TO_COST), 2 * variables)
-        users = np.array(self._users, float).reshape(-1, 5)
+        terms, into, weights = np.array(self._summands, float).reshape(-1, 3).T
+        summands = terms, sums[into.astype(np.intp)], np.full(len(into), SUM), 0 * into, weights
+        users = np.vstack((np.array(self._users, float).reshape(-1, 5), np.column_stack(summands)))
         first_user, user_order = _grouped(users[:, 0], count)
         first_key, key_edges, slots = self._keys(nodes)
         callers, called = _columns(self._calls, 2)
@@ -185,14 +242,12 @@ class Assembly:
         roots, roles, limits, scopes = _columns(self.constraints, 4)
         members, first_member = flatten(scopes)
         return Graph(
-            size=np.array(self.sizes, np.int64),
+            size=np.array([1 if v in self.defined else n for v, n in enumerate(self.sizes)]),
             first_value=self.first_value.astype(np.uint32),
             unary_cost=self._unary_cost,
             first_term=first_term,
-            term_sums=np.repeat(targets, lengths).astype(np.uint32)[term_order],
-            term_amounts=(np.repeat(weights, lengths) * np.concatenate([np.zeros(0), *amounts]))[
-                term_order
-            ],
+            term_sums=sums[targets[term_order]].astype(np.uint32),
+            term_amounts=amounts[term_order],
             first_pair=first_pair,
             pairs=np.maximum(pairs[pair_order, 1:5], 0).astype(np.uint32, order="C"),
             pair_weights=pairs[pair_order, 5],
@@ -215,8 +270,21 @@ class Assembly:
             first_member=first_member.astype(np.uint32),
             members=members.astype(np.uint32),
             code=np.array(self.code, np.int64).reshape(-1, 2),
-            constant=float(self._constant),
+            constant=float(self._constants[TO_COST]),
             entries=count + self._counts,
+        )
+
+    def _all_terms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The values, their targets and their amounts."""
+        firsts, targets, weights, places, amounts = _columns(self._terms, 5)
+        row_values, row_targets, row_amounts = _columns(self._rows, 3)
+        lengths, nothing = list(map(len, places)), np.zeros(0, np.int64)
+        values = np.repeat(firsts, lengths).astype(np.int64) + np.concatenate([nothing, *places])
+        single = np.repeat(weights, lengths) * np.concatenate([nothing, *amounts])
+        return (
+            np.concatenate([values, *row_values]),
+            np.repeat(targets + row_targets, lengths + list(map(len, row_values))).astype(np.intp),
+            np.concatenate([single, *row_amounts], dtype=float),
         )
 
     def _keys(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -233,6 +301,16 @@ class Assembly:
             np.array(edges, np.uint32).reshape(-1, 2)[order],
             np.concatenate(slots).astype(np.uint32),
         )
+
+
+def _sparse(entries: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The commonest entry, and where and by how much the others differ from it."""
+    if 2 * len(places := entries.nonzero()[0]) < len(entries):
+        return 0.0, places, entries[places]
+    different, counts = np.unique(entries, return_counts=True)
+    usual = different[counts.argmax()]
+    places = np.flatnonzero(entries != usual)
+    return usual, places, entries[places] - usual
 
 
 def _columns(rows: Sequence[Sequence[Any]], count: int) -> list[Any]:

@@ -7,20 +7,32 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.engines.graph.arrays import COST_CALL, HARD, SOFT, SOFT_CALL, SUM, TO_COST, Graph
+from lrgls_plugin.engines.graph.arrays import (
+    CONSTANT,
+    COST_CALL,
+    FLOOR_DIVIDE,
+    HARD,
+    MAXIMUM,
+    MINIMUM,
+    SOFT,
+    SOFT_CALL,
+    TO_COST,
+    Graph,
+)
 from lrgls_plugin.engines.graph.assembly import Assembly
 from lrgls_plugin.engines.graph.cliques import cover_by_cliques, differing_pairs, permutations_in
 from lrgls_plugin.engines.graph.lowering import Lowering, Placement
-from lrgls_plugin.expressions.reading import Reading
+from lrgls_plugin.expressions.parts import Parts
+from lrgls_plugin.expressions.polarity import UP
+from lrgls_plugin.expressions.reading import Meaning
 from lrgls_plugin.expressions.routes import Route
-from lrgls_plugin.expressions.tables import PartTables
 from lrgls_plugin.model.blocks import Tables
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import AllDifferent, AllEqual, Linear, Wide, extremes, value_keys
+from lrgls_plugin.transform.definitions import Definition, Demand, definitions_in
 from lrgls_plugin.transform.rewriting import Rewritten
 
 _NODE_WORK = 9  # of recomputing one node
-_LONG_RANGE = 64  # values, past which a variable's multiple is computed and not listed
 
 
 @dataclass
@@ -30,21 +42,33 @@ class Layout:
     # Hard constraints that moves could keep, with their numbers in the graph.
     invariants: list[tuple[int, AllDifferent | Linear]] = field(default_factory=list)
     differences: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))
+    defined: dict[int, int] = field(default_factory=dict)  # variables that are nodes, and stay at 0
 
 
-def build_layout(rewritten: Rewritten, proceed: Callable[[], None]) -> Layout:
-    return _Builder(rewritten, proceed).layout
+def build_layout(rewritten: Rewritten, proceed: Callable[[], None], defines: bool = True) -> Layout:
+    """Unless it `defines` those that follow from others, every variable is chosen."""
+    definitions = definitions_in(rewritten, proceed) if defines else []
+    return _Builder(rewritten, definitions, proceed).layout
 
 
 class _Builder:
-    def __init__(self, rewritten: Rewritten, proceed: Callable[[], None]) -> None:
+    def __init__(
+        self, rewritten: Rewritten, definitions: list[Definition], proceed: Callable[[], None]
+    ) -> None:
         vcsp = self._vcsp = rewritten.vcsp
         assembly = self._assembly = Assembly(vcsp.sizes)
-        self._tables, self._lowerings = PartTables(), dict[Reading, Lowering]()
+        self._routes, self._parts = rewritten.routes, Parts()
+        self._lowerings: dict[Meaning, Lowering] = {}
+        self._placements: dict[Function, Placement] = {}  # of those that define a variable
+        self._sums: dict[Linear, int] = {}  # likewise
         self._invariants: list[tuple[int, AllDifferent | Linear]] = []
         self._grains: dict[int, tuple[float, int]] = {}
         assembly.add_constant(TO_COST, float(vcsp.constant))
+        for definition in definitions:
+            proceed()
+            self._define(definition)
         differences = differing_pairs(vcsp)
+        differences = differences[~np.isin(differences, list(assembly.defined)).any(1)]
         pairs = [c for c in vcsp.wide if _is_difference(c)]
         wide = [c for c in vcsp.wide if not _is_difference(c)] + cover_by_cliques(pairs, proceed)
         inside: dict[int, int] = {}  # a variable's clique, which then stands for its differences
@@ -65,7 +89,50 @@ class _Builder:
         called.sort(key=lambda constraint: not constraint.is_hard)
         for constraint in called:
             self._add_call(constraint, rewritten.routes.get(constraint))
-        self.layout = Layout(assembly.finish(), called, self._invariants, differences)
+        self.layout = Layout(
+            assembly.finish(), called, self._invariants, differences, assembly.defined
+        )
+
+    def _define(self, definition: Definition) -> None:
+        (variable, side, demands), assembly = definition, self._assembly
+        rests = [self._rest(demand, variable) for demand in demands]
+        needs = [self._need(*pair, side) for pair in zip(demands, rests, strict=True)]
+        ends = [assembly.node(CONSTANT, (), (end, 0)) for end in (0, assembly.sizes[variable] - 1)]
+        order = (MAXIMUM, MINIMUM) if side == UP else (MINIMUM, MAXIMUM)
+        first, second = ends if side == UP else ends[::-1]
+        node = assembly.node(order[1], [assembly.node(order[0], [*needs, first]), second])
+        assembly.define(variable, node, [v for demand in demands for v in demand.others])
+        # The constraints stay, since the domain may end before a demand is met.
+        for demand, rest in zip(demands, rests, strict=True):
+            source: Any = demand.source
+            terms = [(rest, 1), (node, demand.factor)]
+            if isinstance(source, Linear):
+                start = source.terms[source.scope.index(variable)][0]
+                self._sums[source] = assembly.combined(terms, start)
+            elif demand.needs is None:
+                self._placements[source[0]].placed[source[1]] = assembly.combined(terms)
+
+    def _rest(self, demand: Demand, variable: int) -> int:
+        source: Any = demand.source
+        if demand.needs is not None:
+            self._assembly.add_table(
+                target := self._assembly.open_sum(), demand.others, demand.needs
+            )
+            return self._assembly.close_sum(target)
+        if isinstance(source, Linear):
+            return self._sum(source, variable)
+        placement = self._placements[source[0]] = self._placement(source[0])
+        return placement.sum_without(source[1], variable)
+
+    def _need(self, demand: Demand, rest: int, side: int) -> int:
+        assembly, factor = self._assembly, demand.factor
+        if demand.needs is not None:
+            return rest
+        sign, rounding = math.copysign(1, factor), (abs(factor) - 1) * (side == UP)
+        need = assembly.combined([(rest, -sign)], sign * demand.limit + rounding)
+        if abs(factor) == 1:
+            return need
+        return assembly.node(FLOOR_DIVIDE, [need, assembly.node(CONSTANT, (), (abs(factor), 0))])
 
     def _add_tables(self, block: Tables, inside: dict[int, int]) -> None:
         costs, assembly = block.costs, self._assembly
@@ -76,53 +143,37 @@ class _Builder:
         )
         for scope in block.scopes.tolist():
             if is_costly:
-                self._add_table(lambda: TO_COST, scope, entries)
+                assembly.add_table(TO_COST, scope, entries)
             implied = (
                 only_differ
                 and inside.get(scope[0], -1) == inside.get(scope[1], -2)
                 and self._is_equality(scope, costs.forbidden)
             )
             if costs.forbids and not implied:
-                node = self._add_table(lambda: assembly.node(SUM), scope, forbidden)
-                assembly.constrain(node, HARD, (0, 0, 1, 0), scope)
+                assembly.add_table(target := assembly.open_sum(), scope, forbidden)
+                assembly.constrain(assembly.close_sum(target), HARD, (0, 0, 1, 0), scope)
 
     def _is_equality(self, scope: Sequence[int], forbidden: np.ndarray) -> bool:
         a, b = self._vcsp.domains[scope[0]], self._vcsp.domains[scope[1]]
         same = a is b or (isinstance(a, range) and a == b)
         return same and bool(forbidden.diagonal().all())
 
-    def _add_table(
-        self, new_target: Callable[[], int], scope: Sequence[int], entries: np.ndarray
-    ) -> int:
-        assembly = self._assembly
-        if len(scope) == 2:
-            assembly.add_pair(target := new_target(), scope[0], scope[1], entries)
-        elif len(scope) == 1 and assembly.is_listed(scope[0]):
-            assembly.add_unary(target := new_target(), scope[0], entries)
-        else:
-            position = assembly.node(SUM)
-            for variable, stride in zip(
-                scope, entries.size // np.cumprod(entries.shape), strict=True
-            ):
-                assembly.add_node(position, variable, float(stride))
-            node = assembly.table([position], entries)
-            assembly.add_node(target := new_target(), node, 1)
-        return target
-
     def _add_wide(self, constraint: Wide, route: Route | None) -> bool:
         """False if it must be called."""
         assembly, scope = self._assembly, constraint.scope
         if isinstance(constraint, Function):
-            if not (route and route.reading) or (
-                route.compiled and route.compiled.work < _NODE_WORK * route.reading.effort
-            ):
+            if not (route and route.reading):
                 return False
-            self._add_reading(constraint, route.reading)
+            effort, compiled = route.reading.meaning.effort, route.compiled
+            if compiled and compiled.work < _NODE_WORK * effort:
+                if assembly.defined.keys().isdisjoint(scope):
+                    return False
+            self._add_reading(constraint, route.reading.meaning)
             return True
         limits: tuple[Any, Any, float]
         if isinstance(constraint, Linear) and self._magnitude(constraint) < 2**53:
             node, limits = (
-                self._sum(constraint),
+                self._sums.get(constraint) or self._sum(constraint),
                 (constraint.lower, constraint.upper, 1 / self._grain(constraint)),
             )
         elif isinstance(constraint, AllDifferent | AllEqual):
@@ -141,7 +192,8 @@ class _Builder:
         )
         fixed = isinstance(constraint, Linear) and constraint.lower == constraint.upper
         if constraint.is_hard and len(scope) > 2 and isinstance(constraint, AllDifferent | Linear):
-            if fixed or isinstance(constraint, AllDifferent):
+            is_chosen = assembly.defined.keys().isdisjoint(scope)
+            if is_chosen and (fixed or isinstance(constraint, AllDifferent)):
                 self._invariants.append((number, constraint))
         return True
 
@@ -162,35 +214,31 @@ class _Builder:
         steps = [step for step, _ in map(self._width, constraint.terms) if step]
         return math.exp(sum(map(math.log, steps)) / len(steps)) if steps else 1.0
 
-    def _sum(self, constraint: Linear) -> int:
-        assembly, pairs = self._assembly, list(zip(constraint.scope, constraint.terms, strict=True))
-        tables = {
-            v: assembly.table([v], assembly.as_array(term))
-            for v, term in pairs
-            if not (assembly.is_listed(v) or isinstance(term, range))
-        }
-        node = assembly.node(SUM)
-        for variable, term in pairs:
-            if variable in tables:
-                assembly.add_node(node, tables[variable], 1)
-            elif isinstance(term, range) and len(term) > _LONG_RANGE:
-                assembly.add_constant(node, term.start)
-                assembly.add_node(node, variable, term.step)
-            else:
-                assembly.add_unary(node, variable, term)
-        return node
+    def _sum(self, constraint: Linear, without: int = -1) -> int:
+        assembly = self._assembly
+        target = assembly.open_sum()
+        for variable, term in zip(constraint.scope, constraint.terms, strict=True):
+            if variable != without:
+                assembly.add_table(target, (variable,), term)
+        return assembly.close_sum(target)
 
-    def _add_reading(self, constraint: Function, reading: Reading) -> None:
-        if reading not in self._lowerings:
-            sizes = self._vcsp.shape(constraint.scope)
-            self._lowerings[reading] = Lowering(reading, sizes, self._tables)
-        placement = Placement(self._assembly, self._lowerings[reading], constraint.scope)
-        for distance in reading.hard:
+    def _placement(self, constraint: Function) -> Placement:
+        reading = self._routes[constraint].reading
+        assert reading
+        if reading.meaning not in self._lowerings:
+            self._lowerings[reading.meaning] = Lowering(reading.meaning, self._parts)
+        return self._placements.get(constraint) or Placement(
+            self._assembly, self._lowerings[reading.meaning], constraint.scope, reading.copy
+        )
+
+    def _add_reading(self, constraint: Function, meaning: Meaning) -> None:
+        placement = self._placement(constraint)
+        for distance in meaning.hard:
             placement.constrain(distance, HARD, 0)
-        if reading.soft:
-            placement.constrain(reading.soft, SOFT, float(constraint.weight or 0))
-        if reading.cost:
-            placement.add_cost(reading.cost)
+        if meaning.soft:
+            placement.constrain(meaning.soft, SOFT, float(constraint.weight or 0))
+        if meaning.cost:
+            placement.add_cost(meaning.cost)
 
     def _add_call(self, constraint: Wide, route: Route | None) -> None:
         address, member, grain = 0, 0, 1.0

@@ -1,82 +1,109 @@
 """Put a reading into the graph, with its sums flattened and its small parts tabulated."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from lrgls_plugin.engines.graph.arrays import DISTINCT, SUM, TO_COST, WITHIN
-from lrgls_plugin.engines.graph.assembly import MAX_LISTED, Assembly
-from lrgls_plugin.expressions.nodes import Node, Op, in_order, linear_form
-from lrgls_plugin.expressions.reading import Reading
-from lrgls_plugin.expressions.tables import PartTables
+import numpy as np
+
+from lrgls_plugin.engines.graph.arrays import CONSTANT, DISTINCT, TO_COST, WITHIN
+from lrgls_plugin.engines.graph.assembly import LONG_RANGE, MAX_LISTED, Assembly
+from lrgls_plugin.expressions.nodes import Node, Op, in_order
+from lrgls_plugin.expressions.parts import (
+    ByMember,
+    Copy,
+    Part,
+    Parts,
+    by_member,
+    is_by_member,
+    terms_of,
+)
+from lrgls_plugin.expressions.reading import Meaning
 
 _ROUNDING = 1e-9  # what a sum of distances may be left with when all are 0
 _MAX_PAIR = 70_000  # entries
-_LONG_RANGE = 64  # values, past which a variable's multiple is computed and not listed
+_MANY = 16  # variables with one table, which are added to a sum at once
 _CROWDING = 0.7  # how much a count of distinct values prefers to empty its rarest value
 
 
 class Terms(NamedTuple):
     """A sum, by what its terms depend on."""
 
-    constant: float
-    tables: list[tuple[tuple[int, ...], Any, float]]
-    nodes: list[tuple[Node, float]]
+    constant: ByMember
+    tables: list[tuple[tuple[int, ...], Part, ByMember]]
+    rows: list[tuple[np.ndarray, Part, np.ndarray]]  # positions; factors by position and member
+    nodes: list[tuple[Node, ByMember]]
 
 
 class Lowering:
-    """Plans one reading, which can then be placed on the variables of each function that has it."""
+    """Plans one meaning, which can then be placed on the variables of each function that has it."""
 
-    def __init__(self, reading: Reading, sizes: Sequence[int], tables: PartTables) -> None:
-        self._sizes, self._tables = sizes, tables
-        uses = Counter(arg for node in in_order(reading.roots) for arg in node.args)
-        uses.update(reading.roots)
+    def __init__(self, meaning: Meaning, parts: Parts) -> None:
+        self._shape, self._parts = meaning.shape, parts
+        uses = Counter(arg for node in in_order(meaning.roots) for arg in node.args)
+        uses.update(meaning.roots)
         self._shared = {node for node, count in uses.items() if count > 1 and len(node.args) > 1}
         self._plans: dict[Node, tuple[str, Any, list[Node]]] = {}
         self._sums: dict[Node, Terms] = {}
+        self._positions: dict[Node, Sequence[int]] = {}
 
-    def _table(self, node: Node) -> tuple[tuple[int, ...], Any] | None:
-        if node.op is Op.VARIABLE:
-            size = self._sizes[node.data]
-            return ((node.data,), range(size)) if size <= _LONG_RANGE else None
-        if not 0 < len(node.support or ()) <= 2:
+    def _table(self, node: Node) -> tuple[tuple[int, ...], Part] | None:
+        arity = len(node.support or ())
+        if not 0 < arity <= 2 or not math.isfinite(node.high - node.low):
             return None
-        table = self._tables.of(
-            node, self._sizes, MAX_LISTED if len(node.support or ()) == 1 else _MAX_PAIR
-        )
-        usable = (
-            table and len(set(table[0])) == len(table[0]) and math.isfinite(node.high - node.low)
-        )
-        return (
-            table
-            if table and usable and (len(table[0]) == 2 or len(table[1]) <= MAX_LISTED)
-            else None
-        )
+        limit = _MAX_PAIR if arity == 2 else LONG_RANGE if node.op is Op.VARIABLE else MAX_LISTED
+        if arity == 2 and self._shape.is_widened:  # each copy would have its own
+            limit = min(limit, 50 * _MAX_PAIR // self._shape.members)
+        table = self._parts.of(node, self._shape.sizes, limit)
+        is_usable = table and (table[1].shape[0] <= MAX_LISTED or arity == 2)
+        return table if table and is_usable and len(table[0]) == arity else None
 
-    def _split(self, constant: float, factors: dict[Node, Any]) -> Terms:
-        terms = Terms(constant, [], [])
+    def _split(self, constant: ByMember, factors: dict[Node, ByMember]) -> Terms:
+        terms = Terms(constant, [], [], [])
+        alike: defaultdict[Part, list[Any]] = defaultdict(list)
         for node, factor in factors.items():
             if table := self._table(node):
-                terms.tables.append((*table, float(factor)))
+                alike[table[1]].append((*table, factor))
             else:
-                terms.nodes.append((node, float(factor)))
+                terms.nodes.append((node, factor))
+        for part, tables in alike.items():
+            if len(tables) < _MANY or len(part.shape) > 1 or self._shape.is_widened:
+                terms.tables.extend(tables)
+            else:
+                positions, _, own = zip(*tables, strict=True)
+                varies = np.ndarray in map(type, own)
+                weights = np.broadcast_arrays(*own) if varies else np.array(own)[:, None]
+                terms.rows.append((np.ravel(positions), part, np.array(weights, float)))
         return terms
 
     def terms(self, root: Node) -> Terms:
         if root not in self._sums:
-            whole = root.op is not Op.SUM and self._table(root)
-            self._sums[root] = self._split(
-                *((0, {root: 1}) if whole else linear_form(root, self._shared))
-            )
+            constant, factors = terms_of(root, self._shared)
+            is_whole = root.op is not Op.SUM and not root.varies and self._table(root)
+            self._sums[root] = self._split(*((0, {root: 1}) if is_whole else (constant, factors)))
         return self._sums[root]
+
+    def terms_without(self, root: Node, position: int) -> Terms:
+        constant, factors = terms_of(root)
+        return self._split(
+            constant, {node: f for node, f in factors.items() if node.support != (position,)}
+        )
+
+    def positions(self, root: Node) -> Sequence[int]:
+        if root not in self._positions:
+            leaves = () if root.support else in_order([root])
+            self._positions[root] = root.support or [
+                node.data for node in leaves if node.op is Op.VARIABLE and node.support
+            ]
+        return self._positions[root]
 
     def _opened(self, root: Node) -> list[Node]:
         """The arguments of a chain of nodes with the same operator."""
 
         def opens(node: Node) -> bool:
             return node is root or (
-                node.op is root.op and node not in self._shared and not node.support
+                node.op is root.op and node not in self._shared and node.support is None
             )
 
         return [node for node in in_order([root], opens) if not opens(node)]
@@ -88,6 +115,8 @@ class Lowering:
         return self._plans[node]
 
     def _plan(self, node: Node) -> tuple[str, Any, list[Node]]:
+        if is_by_member(node) or node.op is Op.CONSTANT:
+            return "constant", by_member(node) if node.varies else node.data, []
         if node.op is Op.VARIABLE:
             return "variable", node.data, []
         if node.op in (Op.SUM, Op.NOT) or self._table(node):
@@ -99,11 +128,8 @@ class Lowering:
             factors = Counter(part for part in parts if part.op is not Op.NOT)
             factors.subtract(negated)
             terms = self._split(len(negated), factors)
-            return (
-                "count",
-                (terms, len(parts) if node.op is Op.AND else 1),
-                [n for n, _ in terms.nodes],
-            )
+            needed = len(parts) if node.op is Op.AND else 1
+            return "count", (terms, needed), [inner for inner, _ in terms.nodes]
         if node.op is Op.DISTINCT:
             tables = [
                 self._table(arg) if len(arg.support or ()) == 1 else None for arg in node.args
@@ -111,30 +137,25 @@ class Lowering:
             keyed = {table[0][0]: table[1] for table in tables if table}
             if len(keyed) == len(tables):
                 return "keys", keyed, []
-        return (
-            "node",
-            None,
-            self._opened(node) if node.op in (Op.MINIMUM, Op.MAXIMUM) else list(node.args),
-        )
+        is_chain = node.op in (Op.MINIMUM, Op.MAXIMUM)
+        return "node", None, self._opened(node) if is_chain else list(node.args)
 
 
 class Placement:
-    """One function's copy of a reading."""
+    """One function's copy of a meaning."""
 
-    def __init__(self, assembly: Assembly, lowering: Lowering, scope: Sequence[int]) -> None:
-        self._assembly, self._lowering, self._scope = assembly, lowering, scope
-        self._placed: dict[Node, int] = {}
+    def __init__(
+        self, assembly: Assembly, lowering: Lowering, scope: Sequence[int], copy: Copy
+    ) -> None:
+        self._assembly, self._lowering, self._scope, self._copy = assembly, lowering, scope, copy
+        self.placed: dict[Node, int] = {}
 
     def add_cost(self, root: Node) -> None:
-        terms = self._lowering.terms(root)
+        terms, assembly = self._lowering.terms(root), self._assembly
         for node, factor in terms.nodes:
-            number = self.place(node)
-            if (
-                node.op is Op.DISTINCT
-                and self._assembly.nodes[number][0] == DISTINCT
-                and factor > 0
-            ):
-                self._assembly.reals[number][0] += _CROWDING * factor
+            number, factor = self.place(node), self._copy.own(factor)
+            if node.op is Op.DISTINCT and assembly.nodes[number][0] == DISTINCT and factor > 0:
+                assembly.reals[number][0] += _CROWDING * factor
         self._add(TO_COST, terms)
 
     def constrain(self, distance: Node, role: int, weight: float) -> None:
@@ -144,55 +165,60 @@ class Placement:
             node, scale = node.args[0], node.data[1][0]
         if node.op is Op.EXCESS:
             node, limits = node.args[0], node.data
-        positions = node.support or [n.data for n in in_order([node]) if n.op is Op.VARIABLE]
-        scope = [self._scope[position] for position in positions] or self._scope
+        scope = [self._scope[at] for at in self._lowering.positions(node)] or self._scope
         self._assembly.constrain(self.place(node), role, (*limits, scale, weight), scope)
 
+    def sum_without(self, root: Node, variable: int) -> int:
+        terms = self._lowering.terms_without(root, self._scope.index(variable))
+        for node, _ in terms.nodes:
+            self.place(node)
+        return self._sum(terms)
+
     def place(self, root: Node) -> int:
-        pending = [root]
+        pending, placed = [root], self.placed
         while pending:
-            node = pending[-1]
-            how, data, needed = self._lowering.plan(node)
-            if missing := [other for other in needed if other not in self._placed]:
-                pending += missing
-                continue
-            if node not in self._placed:
-                self._placed[node] = self._make(node, how, data, [self._placed[n] for n in needed])
+            if (node := pending[-1]) not in placed:
+                how, data, needed = self._lowering.plan(node)
+                if missing := [other for other in needed if other not in placed]:
+                    pending += missing
+                    continue
+                placed[node] = self._make(node, how, data, [placed[other] for other in needed])
             pending.pop()
-        return self._placed[root]
+        return placed[root]
 
     def _make(self, node: Node, how: str, data: Any, args: list[int]) -> int:
-        assembly = self._assembly
-        if how == "variable":
-            return self._scope[data]
+        assembly, copy = self._assembly, self._copy
         if how == "sum":
-            return self._add(assembly.node(SUM), data)
+            return self._sum(data)
+        if how == "constant":
+            return assembly.node(CONSTANT, (), (copy.own(data), 0))
+        if how == "variable":
+            return assembly.through(self._scope[data], copy.window(data))
         if how == "count":
-            return assembly.node(
-                WITHIN, [self._add(assembly.node(SUM), data[0])], (data[1], math.inf)
-            )
+            return assembly.node(WITHIN, [self._sum(data[0])], (data[1], math.inf))
         if node.op is Op.DISTINCT:
-            keyed = [(self._scope[position], keys) for position, keys in (data or {}).items()]
+            parts = (data or {}).items()
+            keyed = [(self._scope[at], part.entries(copy, (at,))) for at, part in parts]
             return assembly.distinct(args, keyed, node.data)
         if node.op is Op.TABLE:
             return assembly.table(args, node.data)
-        reals = (
-            node.data
-            if node.op in (Op.WITHIN, Op.EXCESS)
-            else (node.data, 0)
-            if node.op is Op.CONSTANT
-            else (0, 0)
-        )
-        return assembly.node(int(node.op), args, reals)
+        has_range = node.op in (Op.WITHIN, Op.EXCESS)
+        return assembly.node(int(node.op), args, node.data if has_range else (0, 0))
+
+    def _sum(self, terms: Terms) -> int:
+        return self._assembly.close_sum(self._add(self._assembly.open_sum(), terms))
 
     def _add(self, target: int, terms: Terms) -> int:
-        assembly, scope = self._assembly, self._scope
-        assembly.add_constant(target, terms.constant)
-        for positions, entries, factor in terms.tables:
-            if len(positions) == 1:
-                assembly.add_unary(target, scope[positions[0]], entries, factor)
-            else:
-                assembly.add_pair(target, scope[positions[0]], scope[positions[1]], entries, factor)
+        assembly, scope, copy = self._assembly, self._scope, self._copy
+        assembly.add_constant(target, copy.own(terms.constant))
+        for positions, part, factor in terms.tables:
+            if own := copy.own(factor):
+                variables = [scope[at] for at in positions]
+                assembly.add_table(target, variables, part.entries(copy, positions), own)
+        for places, part, factors in terms.rows:
+            weights = factors[:, copy.member if factors.shape[1] > 1 else 0]
+            assembly.add_row(target, np.take(scope, places), part.entries(copy, ()), weights)
         for node, factor in terms.nodes:
-            assembly.add_node(target, self._placed[node], factor)
+            if own := copy.own(factor):
+                assembly.add_node(target, self.placed[node], own)
         return target

@@ -101,17 +101,18 @@ def build_neighbourhood(
     invariants: Sequence[tuple[int, Any]],
 ) -> Neighbourhood:
     graph, count = layout.graph, len(vcsp.sizes)
-    rows = [*scopes, *(c.scope for _, c in layout.invariants)]
+    rows = [*scopes, *(c.scope for _, c in layout.invariants), tuple(range(count))]
+    if layout.defined:
+        rows = [tuple([v for v in row if v not in layout.defined]) for row in rows]
+    chosen = count - len(layout.defined)
     # Of two rows over the same variables, the first has the order that the user wrote.
     families = _families(
         [
             *{
-                frozenset(row): row
-                for row in reversed([*rows, tuple(range(count))])
-                if len(row) > 2 or len(row) == count
+                frozenset(row): row for row in reversed(rows) if len(row) > 2 or len(row) == chosen
             }.values()
         ][::-1],
-        count,
+        chosen,
     )
     ordered = [row for family in families for row in family]
     place = np.full((len(families), count, 2), -1, np.int32)

@@ -55,9 +55,9 @@ class Tree(NamedTuple):
 
 def backtracking_search(search: WideSearch) -> Steps:
     """Machine code finds the answers; only a tree that calls the functions themselves proves."""
-    if search.compiled and not (yield from _exhaust(search)):
+    if not (yield from _exhaust(search)):
         return
-    if (yield from _exhaust(replace(search, compiled={}))):
+    if not search.compiled or (yield from _exhaust(replace(search, rewritten=None))):
         search.reporter.prove_nothing_better()
 
 

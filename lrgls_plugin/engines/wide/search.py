@@ -10,6 +10,7 @@ from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Wide
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
+from lrgls_plugin.transform.rewriting import Rewritten
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,19 @@ class WideSearch:
     context: Context
     vcsp: Vcsp
     reporter: Reporter
-    compiled: Mapping[Wide, Compiled]
+    rewritten: Rewritten | None  # without it, each function is called in Python
+
+    @property
+    def compiled(self) -> Mapping[Wide, Compiled]:
+        routes = self.rewritten.routes if self.rewritten else {}
+        return {c: route.compiled for c, route in routes.items() if route.compiled}
 
     @property
     def system(self) -> System:
         context = self.context
+        if self.rewritten:
+            context.shared.get("machine code", self.rewritten.compile)
         return context.shared.get(
-            f"system with {len(self.compiled)} compiled",
+            "system" if self.rewritten else "plain system",
             lambda: build_system(self.vcsp, self.compiled, context.proceed),
         )

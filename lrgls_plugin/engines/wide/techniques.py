@@ -29,10 +29,11 @@ def techniques(search: WideSearch) -> list[Technique]:
 
 def first_dive(search: WideSearch) -> int:
     """The work of the tree's first dive, which calls functions less than a descent would."""
+    routes = search.rewritten.routes if search.rewritten else {}
     return sum(
         10 * MICROSECOND + 100 * len(c.domains[0])
         for c in search.vcsp.wide
-        if isinstance(c, Function) and not (c.estimate or c in search.compiled)
+        if isinstance(c, Function) and not (c.estimate or (c in routes and routes[c].is_native))
     )
 
 

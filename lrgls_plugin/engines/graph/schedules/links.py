@@ -13,6 +13,7 @@ import numpy as np
 
 from lrgls_plugin.engines.graph.schedules.axis import Axis
 from lrgls_plugin.expressions.nodes import Node, Op, evaluate, in_order
+from lrgls_plugin.expressions.parts import Copy
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Linear
@@ -53,11 +54,18 @@ def pieces_of(rewritten: Rewritten) -> Iterator[Piece]:
         reading = rewritten.routes[c].reading if c in rewritten.routes else None
         is_short = 1 < len(c.scope) <= _MAX_ARITY and getattr(c, "weight", 0) is None
         if reading:
-            for node in reading.hard:
-                used = node.support or [n.data for n in in_order([node]) if n.op is Op.VARIABLE]
+            for node in reading.meaning.hard:
+                used = node.support or [
+                    n.data for n in in_order([node]) if n.op is Op.VARIABLE and n.support
+                ]
                 if 1 < len(used) <= _MAX_ARITY:
                     scope = [c.scope[at] for at in used]
-                    yield Piece(scope, partial(_in_graph, node, used), node, (c, node))
+                    yield Piece(
+                        scope,
+                        partial(_in_graph, node, used, reading.copy),
+                        (node, reading),
+                        (c, node),
+                    )
         elif is_short and isinstance(c, Linear) and c.magnitude < 2**62:
             yield Piece(c.scope, partial(_in_sum, c), c, c)
         elif is_short and isinstance(c, Function) and not c.graded:
@@ -68,8 +76,10 @@ def _in_table(forbidden: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarra
     return forbidden[tuple(columns)]
 
 
-def _in_graph(node: Node, used: Sequence[int], columns: Sequence[np.ndarray]) -> np.ndarray:
-    return evaluate([node], dict(zip(used, columns, strict=True)))[0] > 0
+def _in_graph(
+    node: Node, used: Sequence[int], copy: Copy, columns: Sequence[np.ndarray]
+) -> np.ndarray:
+    return evaluate([node], copy.indices(dict(zip(used, columns, strict=True))))[0] > 0
 
 
 def _in_sum(constraint: Linear, columns: Sequence[np.ndarray]) -> np.ndarray:

@@ -18,6 +18,7 @@ from lrgls_plugin.engines.graph.schedules.links import (
 from lrgls_plugin.engines.graph.schedules.loads import Load, LoadProber, loads_in_sums
 from lrgls_plugin.expressions.guards import Rehearsal
 from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.reading import Reading
 from lrgls_plugin.expressions.routes import Route, code_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import Linear, Wide
@@ -118,7 +119,7 @@ def _find_loads(
         if not isinstance(c, Function) or c.graded or code_of(c) in hopeless:
             continue
         route = rewritten.routes[c]
-        parts = [(c, node) for node in route.reading.hard] if route.reading else [c]
+        parts = [(c, node) for node in route.reading.meaning.hard] if route.reading else [c]
         rehearsal = if_read if route.reading or route.compiled else if_unread
         own = _paired(c, axis, modes)
         if own is not None and not schedule.explained.issuperset(parts):
@@ -149,9 +150,11 @@ def rest_of(rewritten: Rewritten, explained: set[Hashable]) -> Rewritten:
         tables += [replace(block, scopes=block.scopes[kept])] * bool(kept)
     for c, route in rewritten.routes.items():
         reading = route.reading
-        hard = [node for node in reading.hard if (c, node) not in explained] if reading else []
-        if reading and len(hard) < len(reading.hard):
-            route = Route(replace(reading, hard=hard))
+        hard = (
+            [node for node in reading.meaning.hard if (c, node) not in explained] if reading else []
+        )
+        if reading and len(hard) < len(reading.meaning.hard):
+            route = Route(Reading(replace(reading.meaning, hard=hard), reading.copy))
         routes[c] = route
     wide = [c for c in vcsp.wide if c not in explained]
     return Rewritten(replace(vcsp, tables=tables, stacks=(), wide=wide), routes)

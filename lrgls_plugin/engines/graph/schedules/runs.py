@@ -45,7 +45,7 @@ def scheduling_runs(search: GraphSearch, schedule: Schedule) -> Steps:
 class _Scheduler:
     def __init__(self, search: GraphSearch, schedule: Schedule) -> None:
         self._search, context, vcsp = search, search.context, search.rewritten.vcsp
-        layout = build_layout(rest_of(search.rewritten, schedule.explained), context.proceed)
+        layout = build_layout(rest_of(search.rewritten, schedule.explained), context.proceed, False)
         self._graph, self._callbacks = layout.graph, Callbacks(layout.called, context.proceed)
         self._state = empty_state(self._graph, self._callbacks.address)
         self._callbacks.watch(self._state)
