@@ -8,7 +8,7 @@ from constraint import Constraint, FunctionConstraint
 from lrgls_plugin import ModelError
 from lrgls_plugin.adapter_api import Number, checked_priority, exact_weight
 
-from .expressions import compile_expression, parse_expression
+from .expressions import check_expression, compile_expression
 
 
 class Hard(Constraint):
@@ -74,7 +74,7 @@ class Graded(Priced):
     ) -> None:
         title = name or f"{type(self).__name__}({describe(function)})"
         if isinstance(function, str):
-            parse_expression(function, title)
+            check_expression(function, title)
         elif not callable(function) or isinstance(function, Constraint):
             raise ModelError(f"{title} must wrap a function or a string")
         self.function, self.name = function, name
@@ -91,7 +91,7 @@ class Reward(Graded):
 
 def _condition(constraint: Any, title: str) -> Any:
     if isinstance(constraint, str):
-        parse_expression(constraint, title)
+        check_expression(constraint, title)
     elif not callable(constraint) or isinstance(constraint, Priced | type):
         raise ModelError(f"{title} must wrap a function, a hard constraint or a string")
     return constraint.constraint if isinstance(constraint, Hard) else constraint
