@@ -1,0 +1,1 @@
+"""Re-solve parts of an answer, or the whole model, by propagating bounds and learning clauses."""
