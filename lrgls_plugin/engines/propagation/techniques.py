@@ -1,0 +1,63 @@
+"""Propagation as a technique. It leads on schedules, and elsewhere earns its share."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lrgls_plugin import startup
+from lrgls_plugin.engines.propagation.search import PropagationSearch
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.model.wide import AllDifferent
+from lrgls_plugin.runtime.schedule import Technique
+from lrgls_plugin.work import MILLISECOND, Steps
+
+_EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
+_TIMES, _LONG_HORIZON = 20, 300  # values of a likely time, and of one that the others find hard
+_LEADING, _SEEKING, _HELPING = 30, 0.4, 0.03  # times the work of all others
+
+
+def techniques(search: PropagationSearch, others: Callable[[], float]) -> list[Technique]:
+    """`others` gives the sum of the other techniques' shares."""
+    rewritten, controller = search.rewritten, search.context.controller
+    if not search.context.vcsp.wide or not all(own.is_native for own in rewritten.routes.values()):
+        return []
+    times = _likely_times(rewritten.vcsp)
+    search.is_schedule = len(times) > 2
+
+    def share() -> float:
+        merit = (search.gains + 0.1) / (search.gains + search.losses + 0.1)
+        if search.is_schedule:
+            return others() * _LEADING**merit / 2 ** (1 - merit)
+        if controller.cost is None:
+            return others() * _SEEKING
+        return others() * (_HELPING + min(search.gains, 1) * merit**2)
+
+    is_hard = search.is_schedule and times.max() >= _LONG_HORIZON
+    start = 0 if is_hard else _EASY if search.is_schedule else 10 * _EASY
+    return [Technique("propagation", _propagation(search), share, start, is_steady=True)]
+
+
+def _likely_times(vcsp: Vcsp) -> np.ndarray:
+    """The sizes of the variables with many values that hard rules tie to their like."""
+    is_large = vcsp.sizes >= _TIMES
+    if not is_large.any():
+        return np.zeros(0)
+    is_tied, is_place = np.zeros((2, len(is_large)), bool)
+    for c in vcsp.wide:
+        if isinstance(c, AllDifferent):
+            is_place[list(c.scope)] = True
+    scopes = [c.scope for c in vcsp.wide if c.is_hard and not isinstance(c, AllDifferent)]
+    large = set(np.flatnonzero(is_large).tolist())
+    is_tied[[v for scope in scopes if len(large.intersection(scope)) > 1 for v in scope]] = True
+    for block in vcsp.dense:
+        if block.costs.forbids and block.costs.forbidden.mean() > 1.5 / max(
+            block.costs.values.shape
+        ):
+            is_tied[block.scopes[is_large[block.scopes].sum(1) > 1]] = True
+    return vcsp.sizes[is_large & is_tied & ~is_place]
+
+
+def _propagation(search: PropagationSearch) -> Steps:
+    with startup.loading:
+        from lrgls_plugin.engines.propagation.runs import propagation_runs
+    yield from propagation_runs(search)
