@@ -1,6 +1,7 @@
 """From python-constraint's variables and constraints to a model, one constraint for each."""
 
 import functools
+import marshal
 import operator
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -21,6 +22,7 @@ from .wrappers import Graded, Hard, Reward, Soft, describe
 _PLAIN = (int, str, float, bool)
 _SETS = (set, frozenset)
 _GRACE = 0.1  # seconds
+_LONG = 500  # values
 
 
 class OutOfTime(Exception):
@@ -141,8 +143,18 @@ def _are_the_same_objects(a: Sequence[Any], b: Sequence[Any]) -> bool:
 
 def _as_range(domain: Sequence[Any]) -> range | None:
     """The host lists every value of a range; we need not."""
-    if len(domain) < 2 or set(map(type, domain)) != {int} or domain[0] == domain[1]:
+    if len(domain) < 2 or {type(domain[0]), type(domain[1])} != {int} or domain[0] == domain[1]:
         return None
     step = domain[1] - domain[0]
     guess = range(domain[0], domain[0] + step * len(domain), step)
-    return guess if all(map(operator.eq, domain, guess)) else None
+    if len(domain) < _LONG or max(abs(guess[0]), abs(guess[-1])) >= 2**31:
+        is_range = set(map(type, domain)) == {int} and all(map(operator.eq, domain, guess))
+        return guess if is_range else None
+    # Several times faster. After a header, each plain int is written as "i" and four bytes.
+    try:
+        written = marshal.dumps(list(domain), 2)[5:]
+    except ValueError:
+        return None
+    expected = np.empty(len(guess), [("tag", "S1"), ("value", "<i4")])
+    expected["tag"], expected["value"] = b"i", np.arange(guess.start, guess.stop, step)
+    return guess if written == expected.tobytes() else None

@@ -369,3 +369,12 @@ def test_a_repeated_value_gives_no_repeated_answer(values):
     problem = Problem(LRGLSSolver())
     problem.addVariables("ab", list(values))
     assert len(solve_best(problem, 9)) == len(list(problem.getSolutionIter())) == 4
+
+
+@pytest.mark.parametrize("odd_one", [700.0, np.int64(700), Fraction(700), 701])
+def test_a_long_domain_keeps_a_value_that_only_looks_like_part_of_a_range(odd_one):
+    problem = Problem()
+    problem.addVariable("a", [*range(700), odd_one, *range(701, 900)])
+    problem.addConstraint(Cost(lambda a: int(a < 700) + int(a > odd_one)), ["a"])
+    found = solve(problem).assignment["a"]
+    assert (found, type(found)) == (odd_one, type(odd_one))
