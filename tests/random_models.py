@@ -122,6 +122,17 @@ def solve_without(model, techniques, **options):
     return search(model._draft.finish(), settings, clock, without=without).result()
 
 
+class _AllBut(frozenset):
+    def __contains__(self, technique):
+        return not super().__contains__(technique)
+
+
+def solve_only(model, techniques, **options):
+    settings = Options(**options)
+    clock, without = Clock(settings.time_limit), _AllBut(techniques.split())
+    return search(model._draft.finish(), settings, clock, without=without).result()
+
+
 def made_up(**meaning):
     """A reading that no function gave."""
     return Reading(Meaning(Shape([]), **meaning), Copy())

@@ -7,7 +7,6 @@ original would not, so in Python it needs a `guards.Rehearsal` to find it safe.
 
 import ast
 import builtins
-import contextlib
 import copy
 import functools
 import numbers
@@ -119,33 +118,6 @@ def shadowed_in(function: FunctionType) -> frozenset[str]:
     outer = function.__globals__
     rebound = {n for n in BUILT_INS & outer.keys() if outer[n] is not getattr(builtins, n)}
     return BUILT_INS & {*rebound, *function.__code__.co_freevars}
-
-
-def excesses(function: Callable[..., Any]) -> Callable[..., dict[Any, float]]:
-    """For a function that is safe to rehearse: the worst excess over each limit that it tests."""
-    seen: list[tuple[Any, Any, float]] = []
-
-    def noting(relation: int, a: Any, b: Any, wanted: bool) -> float:
-        distance = gap(relation, a, b, wanted)
-        if distance and isinstance(a, numbers.Real) and isinstance(b, numbers.Real):
-            is_strict = bool(gap(relation, b, b, wanted))
-            seen.append((a, b, abs(float(a) - float(b)) + is_strict))
-        return distance
-
-    def measure(*arguments: Any) -> dict[Any, float]:
-        seen.clear()
-        with contextlib.suppress(Exception):
-            twin(*arguments)
-        side = int(len({a for a, _, _ in seen}) >= len({b for _, b, _ in seen}))  # limits vary less
-        return {breach[side]: breach[2] for breach in sorted(seen, key=operator.itemgetter(2))}
-
-    helpers: dict[str, Any] = HELPERS | {
-        "_lrgls_gap": noting,
-        "_lrgls_between": lambda r, s, a, b, c: noting(r, a, b, True) or noting(s, b, c, True),
-        "_lrgls_distance_function": lambda *inner: distance_function(inner[0], inner[1], helpers),
-    }
-    twin: Callable[..., float] = distance_function(function, True, helpers)
-    return measure
 
 
 HELPERS: dict[str, Any] = {

@@ -358,6 +358,11 @@ class Controller:
         log.info("%.3f s: cost %s, bound %s", *self.history[-1])
 
 
+def set_up_work(vcsp: Vcsp) -> int:
+    """About what laying a model out for an engine takes."""
+    return 10 * check_work(vcsp) + 2 * vcsp.size
+
+
 def check_work(vcsp: Vcsp) -> int:
     """About what pricing an assignment takes."""
     return (

@@ -9,6 +9,7 @@ from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _STEP_OVERHEAD = 30 * MICROSECOND
 _REWARD = 5.0  # extra shares for a technique that has just made progress
+_SMALL_PART = 0.1  # of the work
 _RECENCY, _LEAD = 6, 4
 _BLAMED = "_technique"
 
@@ -20,8 +21,15 @@ class Technique:
     share: float | Callable[[], float] = 1.0  # a share of 0 pauses it
     start: int = 0  # work done by the others before its first step
     is_steady: bool = False  # it shows progress only at the end of a run, so none is asked of it
+    set_up: int = (
+        0  # work that it does not count; with a small share, it waits until that covers it
+    )
     _turn: float = 0.0
     _last_progress: int = 0
+
+    def is_due(self, work: int, part: float) -> bool:
+        is_covered = self._turn > 0 or part > _SMALL_PART or part * work >= self.set_up
+        return self.start <= work and is_covered
 
     def present_share(self) -> float:
         return self.share() if callable(self.share) else self.share
@@ -95,7 +103,8 @@ def share_work(
     total, now = 0, 0.0
     while active:
         shares = [(t, t.present_share()) for t in active]
-        ready = [(t, share) for t, share in shares if share > 0 and t.start <= total]
+        whole = sum(share for _, share in shares)
+        ready = [(t, share) for t, share in shares if share > 0 and t.is_due(total, share / whole)]
         ready = ready or [(t, share) for t, share in shares if share > 0]
         if not ready:
             return

@@ -10,6 +10,8 @@ from lrgls_plugin import startup
 from lrgls_plugin.costs import Exact
 from lrgls_plugin.engines.graph import techniques as graph
 from lrgls_plugin.engines.graph.search import GraphSearch
+from lrgls_plugin.engines.propagation import techniques as propagation
+from lrgls_plugin.engines.propagation.search import PropagationSearch
 from lrgls_plugin.engines.sums import techniques as sums
 from lrgls_plugin.engines.sums.search import SumSearch
 from lrgls_plugin.engines.tables.start import simplify_and_search
@@ -89,7 +91,9 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
         techniques = [_until_feasible(context, t) if t.name == "repair" else t for t in techniques]
     techniques += leading
     on_sums = SumSearch(context, vcsp, context.reporter("the relaxation"))
-    techniques = _with_relaxation(on_sums, techniques)
+    others = _with_relaxation(on_sums, techniques)
+    on_bounds = PropagationSearch(context, rewritten, context.reporter("propagation"), check)
+    techniques = others + propagation.techniques(on_bounds, lambda: total_share(others))
     return context.share_work(techniques, lambda: context.controller.version)
 
 

@@ -53,13 +53,13 @@ class _TooSlow(BaseException):
 
 
 class _Budget:
-    """Reading may take half of the time limit, and one function a quarter.
+    """Reading may take half of the time that is left, and one function a quarter.
 
     Code that turns into sums and tables may take longer, as machine code is no match for those.
     """
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._limit = clock, clock.limit or 0
+        self._clock, self._limit = clock, max(clock.remaining(), 1e-9) if clock.limit else 0
         self._floor = self._kept = self._limit / 2  # seconds left: for now, and for the search
 
     def proceed(self) -> None:

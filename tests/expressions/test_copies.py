@@ -99,7 +99,7 @@ def test_the_graph_of_copies_reaches_the_optimum(name, domain, untabulated):
     model = model_of(name, domain, seed=1)
     model.add_predicate([0], lambda _: random.random() < 2)  # so that the graph takes part
     best = solve_without(model, "graph propagation", time_limit=20)
-    others = "tables repair backtracking encoding relaxation scheduling propagation"
+    others = "tables repair backtracking encoding relaxation propagation"
     found = solve_without(model, others, target_cost=best.cost + 1e-9, time_limit=20)
     assert best.status == "optimal" and found.cost == pytest.approx(best.cost)
 

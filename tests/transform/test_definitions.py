@@ -11,7 +11,7 @@ from lrgls_plugin.clock import Clock
 from lrgls_plugin.transform.definitions import definitions_in
 from lrgls_plugin.transform.rewriting import rewrite_functions
 
-OTHERS = "tables repair backtracking encoding relaxation scheduling propagation"
+OTHERS = "tables repair backtracking encoding relaxation propagation"
 SIZES = [3, 5, 4, 7]
 
 

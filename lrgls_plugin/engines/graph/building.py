@@ -45,10 +45,8 @@ class Layout:
     defined: dict[int, int] = field(default_factory=dict)  # variables that are nodes, and stay at 0
 
 
-def build_layout(rewritten: Rewritten, proceed: Callable[[], None], defines: bool = True) -> Layout:
-    """Unless it `defines` those that follow from others, every variable is chosen."""
-    definitions = definitions_in(rewritten, proceed) if defines else []
-    return _Builder(rewritten, definitions, proceed).layout
+def build_layout(rewritten: Rewritten, proceed: Callable[[], None]) -> Layout:
+    return _Builder(rewritten, definitions_in(rewritten, proceed), proceed).layout
 
 
 class _Builder:

@@ -9,8 +9,6 @@ from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
 from lrgls_plugin.transform.rewriting import Rewritten
 
-FEWEST_TIMES = 8  # values of a variable that may be a start time
-
 
 @dataclass
 class GraphSearch:
@@ -20,6 +18,3 @@ class GraphSearch:
     doubt: Callable[[np.ndarray], None]  # has the readings compared with their functions there
     is_alone: bool  # no other engine can take the model
     ties: int = 0  # runs in a row that ended at the best price so far, which may be the optimum
-    is_schedule: bool = False  # or it is being probed for one
-    is_recognised: bool = False  # `is_schedule` is more than a guess
-    setbacks: int = 0  # runs on the schedule, in a row, that ended behind another technique

@@ -4,53 +4,21 @@ import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.engines.graph.cliques import differing_pairs, permutations_in
-from lrgls_plugin.engines.graph.search import FEWEST_TIMES, GraphSearch
+from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Linear
+from lrgls_plugin.runtime.controller import set_up_work
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
-_PROBING, _HELPING, _LEADING = 0.3, 2, 100  # shares
+_HELPING, _LEADING = 2, 100  # shares
 _EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
-_LONG_HORIZON = 300  # values, from which the others will not find it easy
 _PER_CONSTRAINT = 30 * MICROSECOND
-_PROVING = 600 * MILLISECOND  # work over which its lead grows, so that small models get proved
+# Its lead grows over this work, so that a small model gets proved. A larger one will not be.
+_PROVING, _PROVABLE_BITS = 600 * MILLISECOND, 80
 
 
 def techniques(search: GraphSearch) -> list[Technique]:
-    return _on_values(search) + _on_orders(search)
-
-
-def _on_orders(search: GraphSearch) -> list[Technique]:
-    vcsp = search.rewritten.vcsp
-    if np.count_nonzero(vcsp.sizes >= FEWEST_TIMES) < 3 or not search.context.vcsp.wide:
-        return []
-
-    has_costs = _has_costs(vcsp)
-
-    def share() -> float:
-        """Where nothing is soft, repair may well be done before the probing is."""
-        if not (has_costs or search.is_recognised):
-            return _PROBING
-        return _LEADING / 3 ** min(search.setbacks, 4)
-
-    start = _EASY if vcsp.sizes.max() < _LONG_HORIZON else _EASY // 10
-    return [Technique("scheduling", _scheduling(search), share, start, is_steady=True)]
-
-
-def _scheduling(search: GraphSearch) -> Steps:
-    from lrgls_plugin.engines.graph.schedules.recognition import recognise  # slow to import
-
-    search.is_schedule = True
-    schedule = yield from recognise(search.rewritten, search.context.random)
-    search.is_schedule = search.is_recognised = schedule is not None
-    if schedule:
-        with startup.loading:
-            from lrgls_plugin.engines.graph.schedules.runs import scheduling_runs
-        yield from scheduling_runs(search, schedule)
-
-
-def _on_values(search: GraphSearch) -> list[Technique]:
     context, vcsp = search.context, search.rewritten.vcsp
     has_costs = _has_costs(vcsp)
     differences = differing_pairs(vcsp) if has_costs or context.vcsp.wide else np.zeros((0, 2), int)
@@ -65,15 +33,15 @@ def _on_values(search: GraphSearch) -> list[Technique]:
     ):
         return []
 
+    proving = _PROVING * min(_PROVABLE_BITS / (np.log2(vcsp.sizes).sum() + 1), 1) ** 2
+
     def share() -> float:
-        if search.is_schedule and not search.setbacks:
-            return _HELPING
         lead = _LEADING / 3 ** min(search.ties, 4) if has_costs else _HELPING
-        return _HELPING + lead * min(context.work / _PROVING, 1) ** 4
+        return _HELPING + lead * min(context.work / proving, 1) ** 4
 
     # Where nothing is soft, repair mostly needs no help.
     start = _EASY if has_costs else 10 * _EASY + _PER_CONSTRAINT * len(vcsp.wide)
-    return [Technique("graph", _annealing(search), share, start, is_steady=True)]
+    return [Technique("graph", _annealing(search), share, start, True, set_up_work(vcsp))]
 
 
 def _has_costs(vcsp: Vcsp) -> bool:

@@ -3,6 +3,7 @@
 from lrgls_plugin import startup
 from lrgls_plugin.engines.wide.search import WideSearch
 from lrgls_plugin.model.functions import Function
+from lrgls_plugin.runtime.controller import set_up_work
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
@@ -21,9 +22,10 @@ def techniques(search: WideSearch) -> list[Technique]:
         return _DIVING if context.work < dive else _YOUNG if context.work < _YOUTH else _OLD
 
     first_descent = MILLISECOND + MICROSECOND * len(search.vcsp.sizes)
+    set_up = set_up_work(search.vcsp)
     return [
-        Technique("repair", _repair(search), _REPAIR),
-        Technique("backtracking", _backtracking(search), tree_share, first_descent),
+        Technique("repair", _repair(search), _REPAIR, set_up=set_up),
+        Technique("backtracking", _backtracking(search), tree_share, first_descent, set_up=set_up),
     ]
 
 

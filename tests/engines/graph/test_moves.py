@@ -14,7 +14,7 @@ from lrgls_plugin.engines.graph.annealer import Annealer
 from lrgls_plugin.engines.graph.annealing import Climate, anneal
 
 ROWS, COLUMNS, VALUES = 3, 8, 9
-OTHERS = "tables repair backtracking encoding relaxation scheduling patterns"
+OTHERS = "tables repair backtracking encoding relaxation propagation patterns"
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from lrgls_plugin import Model
 from lrgls_plugin.engines.sums import dual
 from lrgls_plugin.engines.sums.rows import program_of
 
-OTHERS = "tables repair backtracking encoding graph scheduling"
+OTHERS = "tables repair backtracking encoding graph propagation"
 FLIPS = "patient single annealing oracle cores tables"
 COEFFICIENTS = {
     "small": lambda r: r.randint(-9, 9),

@@ -5,16 +5,11 @@ import itertools
 import random
 from collections import Counter
 
-import numpy as np
 import pytest
-from random_models import solve_without
+from random_models import solve_only
 
 from lrgls_plugin import Model, solve
-from lrgls_plugin.clock import Clock
-from lrgls_plugin.engines.graph.schedules.recognition import recognise
-from lrgls_plugin.transform.rewriting import rewrite_functions
 
-OTHERS = "tables repair backtracking encoding graph relaxation"
 LANES, END, HORIZON = 3, 30, 100
 
 
@@ -44,7 +39,8 @@ def project(times=range(HORIZON), span=int):
 
 
 def assert_reaches(model, cost):
-    assert solve_without(model, OTHERS, target_cost=cost, time_limit=30).cost == cost
+    result = solve_only(model, "propagation neighbourhoods", target_cost=cost, time_limit=30)
+    assert result.cost == cost
 
 
 DAYS = [datetime.date(2027, 1, 4) + datetime.timedelta(k) for k in range(HORIZON)]
@@ -195,17 +191,84 @@ def test_the_bound_is_at_least_the_longest_chain():
     assert (result.status, result.lower_bound) == ("optimal", sum(lengths))
 
 
-def test_packing_is_not_mistaken_for_a_schedule():
-    model, sizes = Model(), range(5, 45)
-    model.add_variables(range(40), 30)
-    for box in range(30):
+def one_after_another(spans):
+    ordered = sorted(spans)
+    return all(
+        start + length <= later for (start, length), (later, _) in itertools.pairwise(ordered)
+    )
+
+
+def test_a_machine_checked_by_sorting_its_tasks():
+    model, tasks, lengths = project()
+    for lane in range(LANES):
+        own = [i for i, task in enumerate(tasks) if task[2] == lane]
+        takes = [lengths[i] for i in own]
         model.add_predicate(
-            range(40),
-            lambda *at, box=box: sum(s for s, b in zip(sizes, at, strict=True) if b == box) <= 60,
+            own, lambda *s, takes=takes: one_after_another(zip(s, takes, strict=True))
         )
-    rewritten = rewrite_functions(model._draft.finish().observed(), Clock())
-    steps = recognise(rewritten, np.random.default_rng(0))
-    with pytest.raises(StopIteration) as end:
-        while True:
-            next(steps)
-    assert end.value.value is None
+    assert_reaches(model, END)
+
+
+def test_chosen_machines_checked_by_sorting_their_tasks():
+    model, tasks, lengths = project()
+    count = len(tasks)
+    model.add_variables(range(count, 2 * count), LANES)
+
+    def machines_are_free(*values):
+        spans = {machine: [] for machine in range(LANES)}
+        for i in range(count):
+            spans[values[count + i]].append((values[i], lengths[i]))
+        return all(one_after_another(own) for own in spans.values())
+
+    model.add_predicate(range(2 * count), machines_are_free)
+    assert_reaches(model, END)
+
+
+def test_equal_limits_in_one_function_are_told_apart():
+    model, tasks, lengths = project()
+
+    def fits(*starts):
+        for lane in range(LANES):
+            events = []
+            for start, length, task in zip(starts, lengths, tasks, strict=True):
+                events += [(start, 1 + (task[2] == lane)), (start + length, -1 - (task[2] == lane))]
+            level = 0
+            for _, change in sorted(events):
+                level += change
+                if level > 4:
+                    return False
+        return True
+
+    model.add_predicate(range(len(tasks)), fits)
+    assert_reaches(model, END)
+
+
+def test_starts_and_machines_in_one_value():
+    (tasks, precedences), model = planted(), Model()
+    for i, (_, length, lane) in enumerate(tasks):
+        takes = [length + 3 * (m != lane) for m in range(LANES)]
+        model.add_variable(i, [(t, t + takes[m], m) for t in range(HORIZON) for m in range(LANES)])
+    for pair in precedences:
+        model.add_predicate(pair, lambda a, b: a[1] <= b[0])
+    for pair in itertools.combinations(range(len(tasks)), 2):
+        model.add_predicate(pair, lambda a, b: a[2] != b[2] or a[1] <= b[0] or b[1] <= a[0])
+    model.add_cost_function(range(len(tasks)), lambda *slots: max(end for _, end, _ in slots))
+    assert_reaches(model, END)
+
+
+def test_orders_held_in_flags_with_a_large_constant():
+    model, tasks, lengths = project()
+    for i, j in itertools.combinations(range(len(tasks)), 2):
+        if tasks[i][2] == tasks[j][2]:
+            model.add_variable((i, j), 2)
+            model.add_linear({i: 1, j: -1, (i, j): 1000}, upper=1000 - lengths[i])
+            model.add_linear({j: 1, i: -1, (i, j): -1000}, upper=-lengths[j])
+    assert_reaches(model, END)
+
+
+def test_a_cycle_of_delays_is_refuted_whatever_the_horizon():
+    model = Model()
+    model.add_variables(range(3), range(1_000_000))
+    for i in range(3):
+        model.add_predicate([i, (i + 1) % 3], lambda a, b: a + 1 <= b)
+    assert solve_only(model, "propagation", time_limit=30).status == "infeasible"

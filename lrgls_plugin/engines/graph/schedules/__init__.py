@@ -1,1 +1,0 @@
-"""Search start times by changing the order of tasks, and pushing each as early as it can go."""
