@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Container, Generator, Hashable, Iterable
 from dataclasses import dataclass, field, replace
@@ -116,7 +117,8 @@ class Rewritten:
     routes: dict[Any, Route] = field(default_factory=dict)  # for the functions left in it
     proving: list[tuple[Function, Reading]] = field(default_factory=list)  # exact readings
     unchallenged: set[Reading] = field(default_factory=set)
-    compile: Callable[[], None] = lambda: None  # what was read, but runs faster as machine code
+    # Makes machine code for these functions, or else for those that run faster so than as graphs.
+    compile: Callable[..., None] = lambda *functions: None
 
     def python_calls(self) -> list[PythonCall]:
         calls = []
@@ -201,6 +203,7 @@ class _Rewriter:
         self._budget, self._unread_because = _Budget(clock), vcsp.seen.unread_because
         self._router = Router(len(vcsp.sizes), vcsp.seen.distrusted, self._budget.proceed)
         self._result, self._summed = Rewritten(vcsp), set[Function]()
+        self._compiling = threading.Lock()
 
     def read(self, wanted: Callable[[Function], bool]) -> None:
         by_code: defaultdict[int, list[Function]] = defaultdict(list)
@@ -304,20 +307,22 @@ class _Rewriter:
         elif self._search:
             self._budget.extend_for_compiling()
             self._compile(unread)
-            result.compile = self._compile_slow
+            result.compile = self._compile_read
         return result
 
-    def _compile_slow(self) -> None:
-        self._compile(
-            {
-                c: route
-                for c, route in self._result.routes.items()
-                if route.reading
-                and route.reading.meaning.effort > _QUICK_GRAPH
-                # Repair tries every value of a small predicate's variables; a graph cannot serve.
-                or (route.reading and len(c.scope) <= 3 and not c.graded)
-            }
-        )
+    def _compile_read(self, wanted: Iterable[Function] | None = None) -> None:
+        routes = self._result.routes
+        with self._compiling:
+            due = filter(self._is_slow, routes) if wanted is None else wanted
+            self._compile(
+                {c: routes[c] for c in due if routes[c].reading and not routes[c].compiled}
+            )
+
+    def _is_slow(self, constraint: Function) -> bool:
+        reading = self._result.routes[constraint].reading
+        # Repair tries every value of a small predicate's variables, which a graph cannot serve.
+        is_small = len(constraint.scope) <= 3 and not constraint.graded
+        return is_small or bool(reading and reading.meaning.effort > _QUICK_GRAPH)
 
     def _compile(self, routes: dict[Function, Route]) -> None:
         with contextlib.suppress(_TooSlow):

@@ -15,7 +15,7 @@ from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.calls import Calls
 from lrgls_plugin.expressions.compiled.compiler import Closure, Rest
 from lrgls_plugin.expressions.compiled.emitter import RAISED, UNKNOWN, TooLong
-from lrgls_plugin.expressions.compiled.heap import MAX_ROUNDS, ROUNDS
+from lrgls_plugin.expressions.compiled.heap import LISTS, MAX_ROUNDS, OMITTED, ROUNDS
 from lrgls_plugin.expressions.compiled.types import EVER_NEW, FLOAT, INT, Types, Value
 from lrgls_plugin.expressions.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
@@ -73,7 +73,7 @@ class Program:
         raise Unreadable(EVER_NEW)
 
     def _write(self, code: Calls) -> None:
-        code.set("top", "1")
+        code.set("top", str(LISTS))
         code.set("last round", code.plain("sub", MAX_ROUNDS, code.load("%heap", ROUNDS)))
         function = code.select("%member", self._functions, "functions")
         closure, graded = code.closure(function), self._members[0].graded
@@ -111,7 +111,9 @@ class Program:
                 "counts", lambda: [len(own) - named for own in self._positions]
             )
             count = code.integer(code.select("%member", counts, "count"))
-            arguments.append(Rest(code.filled(count, fetch)))
+            kept = code.plain("sub", count, code.load("%heap", OMITTED))
+            code.jump_if(code.compare("slt", kept, 0), UNKNOWN)
+            arguments.append(Rest(code.filled(kept, fetch)))
         return arguments
 
     def _argument(self, code: Calls, which: slice) -> Callable[[Any], Value]:

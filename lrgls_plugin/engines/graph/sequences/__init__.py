@@ -1,0 +1,1 @@
+"""Ruin and recreate, on the routes or the one sequence that a model's variables stand for."""
