@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,3 +19,10 @@ class GraphSearch:
     doubt: Callable[[np.ndarray], None]  # has the readings compared with their functions there
     is_alone: bool  # no other engine can take the model
     ties: int = 0  # runs in a row that ended at the best price so far, which may be the optimum
+    is_sequence: bool = False  # or it is being probed for one
+    setbacks: int = 0  # runs on the sequence, in a row, that ended behind another technique
+
+    @cached_property
+    def bits(self) -> float:
+        """That it takes to write an assignment."""
+        return float(np.log2(self.rewritten.vcsp.sizes).sum()) + 1

@@ -5,6 +5,7 @@ import numpy as np
 from lrgls_plugin import startup
 from lrgls_plugin.engines.graph.cliques import differing_pairs, permutations_in
 from lrgls_plugin.engines.graph.search import GraphSearch
+from lrgls_plugin.engines.graph.sequences.rows import Row, row_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Linear
 from lrgls_plugin.runtime.controller import set_up_work
@@ -19,6 +20,39 @@ _PROVING, _PROVABLE_BITS = 600 * MILLISECOND, 80
 
 
 def techniques(search: GraphSearch) -> list[Technique]:
+    return _on_sequences(search) + _on_values(search)
+
+
+def _on_sequences(search: GraphSearch) -> list[Technique]:
+    context, rewritten = search.context, search.rewritten
+    if not (
+        context.allows("sequences") and _has_costs(rewritten.vcsp) and (row := row_of(rewritten))
+    ):
+        return []
+    search.is_sequence = True
+    start = _EASY if search.bits < _PROVABLE_BITS else 0
+
+    def share() -> float:
+        return _LEADING * _lead(search) / 3 ** min(search.setbacks, 4) + _HELPING
+
+    return [Technique("sequences", _recreating(search, row), share, start, is_steady=True)]
+
+
+def _lead(search: GraphSearch) -> float:
+    """From 0 to 1."""
+    if search.bits > 3 * _PROVABLE_BITS:
+        return 1
+    proving = _PROVING * min(_PROVABLE_BITS / search.bits, 1) ** 2
+    return min(search.context.work / proving, 1) ** 4
+
+
+def _recreating(search: GraphSearch, row: Row) -> Steps:
+    with startup.loading:
+        from lrgls_plugin.engines.graph.sequences.runs import sequence_runs
+    yield from sequence_runs(search, row)
+
+
+def _on_values(search: GraphSearch) -> list[Technique]:
     context, vcsp = search.context, search.rewritten.vcsp
     has_costs = _has_costs(vcsp)
     differences = differing_pairs(vcsp) if has_costs or context.vcsp.wide else np.zeros((0, 2), int)
@@ -33,11 +67,11 @@ def techniques(search: GraphSearch) -> list[Technique]:
     ):
         return []
 
-    proving = _PROVING * min(_PROVABLE_BITS / (np.log2(vcsp.sizes).sum() + 1), 1) ** 2
-
     def share() -> float:
+        if search.is_sequence and not search.setbacks:
+            return _HELPING
         lead = _LEADING / 3 ** min(search.ties, 4) if has_costs else _HELPING
-        return _HELPING + lead * min(context.work / proving, 1) ** 4
+        return _HELPING + lead * _lead(search)
 
     # Where nothing is soft, repair mostly needs no help.
     start = _EASY if has_costs else 10 * _EASY + _PER_CONSTRAINT * len(vcsp.wide)
