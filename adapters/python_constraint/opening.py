@@ -17,7 +17,7 @@ from .wrappers import Priced
 
 # In the backtracker's work. It gets longer where the constraints can tell it more than us.
 _BRIEF, _LONG = 40_000, 1_000_000
-_PART = 0.25  # of the time limit, at most
+_PART, _PART_WITH_COSTS = 0.25, 0.03  # of the time limit, at most
 _SOUND = ("Function", "AllDifferent", "AllEqual", "InSet", "NotInSet")
 
 
@@ -47,6 +47,7 @@ class _Opening:
     ) -> None:
         self._controller, self._domains, self._preprocessed = controller, domains, preprocessed
         self._hard = [posted for posted in constraints if not isinstance(posted[0], Priced)]
+        self._part = _PART if len(self._hard) == len(constraints) else _PART_WITH_COSTS
         self._left: float = _LONG if any(judges_partially(c) for c, _ in self._hard) else _BRIEF
 
     def play(self, start: np.ndarray, proves: bool) -> None:
@@ -82,7 +83,7 @@ class _Opening:
     def _meter(self, work: float) -> None:
         clock = self._controller.clock
         self._left -= work
-        is_late = clock.limit is not None and clock.remaining() < (1 - _PART) * clock.limit
+        is_late = clock.limit is not None and clock.remaining() < (1 - self._part) * clock.limit
         if self._left < 0 or is_late or clock.stopped():
             raise _Spent
 

@@ -72,6 +72,9 @@ class _Budget:
         """Python is so much slower that machine code is worth all but a last short search."""
         self._floor = min(self._kept, _LAST_SEARCH)
 
+    def lift(self) -> None:
+        self._floor = 0
+
     def affordable(
         self, families: list[Family], summed: Container[Function]
     ) -> Generator[Family, None, None]:
@@ -313,6 +316,8 @@ class _Rewriter:
     def _compile_read(self, wanted: Iterable[Function] | None = None) -> None:
         routes = self._result.routes
         with self._compiling:
+            if wanted is not None:
+                self._budget.lift()
             due = filter(self._is_slow, routes) if wanted is None else wanted
             self._compile(
                 {c: routes[c] for c in due if routes[c].reading and not routes[c].compiled}

@@ -9,9 +9,10 @@ from lrgls_plugin.engines.propagation.search import PropagationSearch
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import AllDifferent
 from lrgls_plugin.runtime.schedule import Technique
-from lrgls_plugin.work import MILLISECOND, Steps
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
+_PER_FLAG = 10 * MICROSECOND
 _TIMES, _LONG_HORIZON = 20, 300  # values of a likely time, and of one that the others find hard
 _LEADING, _SEEKING, _HELPING = 30, 0.4, 0.03  # times the work of all others
 
@@ -34,7 +35,9 @@ def techniques(search: PropagationSearch, others: Callable[[], float]) -> list[T
 
     is_hard = search.is_schedule and times.max() >= _LONG_HORIZON
     start = 0 if is_hard else _EASY if search.is_schedule else 10 * _EASY
-    return [Technique("propagation", _propagation(search), share, start, is_steady=True)]
+    differing = (c for c in rewritten.vcsp.wide if isinstance(c, AllDifferent))
+    set_up = _PER_FLAG * sum(len(keys) for c in differing for keys in c.keys)
+    return [Technique("propagation", _propagation(search), share, start, True, set_up)]
 
 
 def _likely_times(vcsp: Vcsp) -> np.ndarray:

@@ -41,6 +41,7 @@ from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 _STEP_WORK = MICROSECOND  # of Python, for each step that `Constraints` counts
 _MAX_SCALE = 10**6  # of costs that are kept exact
 _CALL_SCALE, _CALL_RANGE = 1000, 10**13  # for the costs that machine code returns
+_MAX_FLAGS = 50_000  # of one all-different, which is translated in one step
 _PAIRWISE = 5  # literals, of which at most one is true
 
 
@@ -255,6 +256,8 @@ class _Translator:
             for a, b in itertools.combinations(map(values.number, indices, keys), 2):
                 constraints.one_of((), [difference(a, b, 1), difference(b, a, 1)])
             return
+        if sum(map(len, keys)) > _MAX_FLAGS:
+            raise Unfit
         columns = list(map(values.keyed, indices, keys))
         if len(columns) == 2:
             values.equal(columns[0], columns[1], FALSE)

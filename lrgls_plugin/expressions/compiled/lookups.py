@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -142,7 +143,7 @@ class Lookups(Values):
         form = (container.type, packed, len(parts))
         ranks, table = self.types.remember(
             ("lookup", *form),
-            lambda: self._lookup(keys, packed, len(parts), len(self.things(container))),
+            lambda: self._lookup(keys, packed, len(parts), self.things(container)),
         )
         index = self.rank(container)
         inside: Test = True
@@ -152,39 +153,40 @@ class Lookups(Values):
             index = self.plain("add", self.plain("mul", index, len(rank)), own)
         return self.load(table, self.choose(inside, index, -1), constant=True), results
 
-    def _entries(self, container: Value) -> tuple[list[tuple[int, Any]], list[Any]]:
-        def listed() -> tuple[list[tuple[int, Any]], list[Any]]:
+    def _entries(self, container: Value) -> tuple[list[Any], list[Any]]:
+        def listed() -> tuple[list[Any], list[Any]]:
             owners = self.things(container)
-            keys = [(rank, key) for rank, owner in enumerate(owners) for key in owner]
             values = (owner.values() if isinstance(owner, Mapping) else owner for owner in owners)
-            return keys, list(itertools.chain(*values))
+            return list(itertools.chain(*owners)), list(itertools.chain(*values))
 
         return self.types.remember(("entries", container.type), listed)
 
     def _lookup(
-        self, keys: list[tuple[int, Any]], packed: bool, length: int, owners: int
+        self, keys: list[Any], packed: bool, length: int, owners: Sequence[Any]
     ) -> tuple[list[dict[Any, int]], int]:
-        rows = [
-            (at, owner, *(key if packed else [key]))
-            for at, (owner, key) in enumerate(keys)
-            if not packed or (isinstance(key, tuple) and len(key) == length)
-        ]
-        places, *columns = zip(*rows, strict=True) if rows else [()] * (2 + length)
+        # No tuple is made per key: a million of those keep the garbage collector busy.
+        places, columns = np.arange(len(keys)), [keys]
+        if packed:
+            fits = [isinstance(key, tuple) and len(key) == length for key in keys]
+            places, keys = places[np.array(fits, bool)], list(itertools.compress(keys, fits))
+            columns = [list(map(operator.itemgetter(axis), keys)) for axis in range(length)]
         ranks = []
-        for column in columns[1:]:
+        for column in columns:
             different = list(dict.fromkeys(column))
             whole = all(type(part) is int for part in different)
             ranks.append(
                 {part: rank for rank, part in enumerate(sorted(different) if whole else different)}
             )
-        sizes = (owners, *map(len, ranks))
+        sizes = (len(owners), *map(len, ranks))
         if math.prod(sizes) > _MAX_LOOKUP:
             raise Unreadable("a dict of it has keys too scattered to tabulate")
         table = np.full(sizes, -1)
         axes = [
-            [rank[part] for part in column] for rank, column in zip(ranks, columns[1:], strict=True)
+            np.fromiter(map(rank.__getitem__, column), np.intp, len(column))
+            for rank, column in zip(ranks, columns, strict=True)
         ]
-        table[tuple(np.array(axis, np.intp) for axis in (columns[0], *axes))] = places
+        owner = np.repeat(np.arange(len(owners)), list(map(len, owners)))[places]
+        table[(owner, *axes)] = places
         return ranks, self.types.store(np.append(-1, table)) + 8
 
     def _place(self, part: Value, rank: dict[Any, int], key: Hashable) -> str:

@@ -49,13 +49,14 @@ class Finder:
 
     def best(self, whole: Row, row: Row, extras: list[int], is_chain: bool) -> Probe | None:
         """`row` lacks the slots of the `whole` that have only one value."""
-        options = [
-            (self._locality(probe, is_chain), probe)
-            for plain in self._orders(whole, row, is_chain)
-            for probe in self._divisions(plain, row, extras)
-        ]
-        locality, probe = min(options, key=lambda option: option[0], default=(np.inf, None))
-        if not probe or locality > _LOCAL:
+        probe, least = None, _LOCAL
+        for plain in self._orders(whole, row, is_chain):
+            if probe and plain.view.order == SUCCESSORS:
+                break  # a leap changes only three successors, so that view always looks good
+            for option in self._divisions(plain, row, extras):
+                if (locality := self._locality(option, is_chain)) < least:
+                    probe, least = option, locality
+        if not probe:
             return None
         return self._with_markers(probe) if probe.view.division == WHOLE else probe
 
@@ -256,8 +257,10 @@ class Finder:
             ]
             parts = np.ones(count, bool)
             for function in self._functions.values():
-                a, b, c, d = (probe.price(function, tours) for tours in corners)
-                parts &= are_close(a + d, b + c) | are_close(np.maximum(a, d), np.maximum(b, c))
+                a, b, c, d = (probe.price(function, tours[parts]) for tours in corners)
+                parts[parts] = are_close(a + d, b + c) | are_close(
+                    np.maximum(a, d), np.maximum(b, c)
+                )
             suspects = suspects[parts]
             if len(suspects) == items and trial >= 3:
                 return probe

@@ -22,7 +22,7 @@ from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 _FIRST_RUN = 200 * MICROSECOND  # per item
 _GROWTH, _PATIENT_GROWTH = 4, 1.6  # without a time limit, a run must end before patience does
 _LAST = 30  # a run takes all the time that is left, if that is under this many times its length
-_HOT, _COLD = 2.0, 0.03  # in what moving an item typically costs
+_HOT, _COLD = 1.2, 0.04  # in what moving an item typically costs
 _AMPLE = 20 * MILLISECOND  # of work per item, with which a run starts at its hottest
 _LURE = 0.5, 0.1  # what arcs that cost nothing weigh, at the start and at the end of a run
 _STEPS = 50  # of a run, at least
