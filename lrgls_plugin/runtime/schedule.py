@@ -105,7 +105,9 @@ def share_work(
         shares = [(t, t.present_share()) for t in active]
         whole = sum(share for _, share in shares)
         ready = [(t, share) for t, share in shares if share > 0 and t.is_due(total, share / whole)]
-        ready = ready or [(t, share) for t, share in shares if share > 0]
+        if not ready:  # then the soonest to start, and of those the one with the largest share
+            waiting = [(t, share) for t, share in shares if share > 0]
+            ready = sorted(waiting, key=lambda pair: (max(pair[0].start, total), -pair[1]))[:1]
         if not ready:
             return
         technique, share = min(ready, key=lambda pair: pair[0]._turn)

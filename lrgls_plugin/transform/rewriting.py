@@ -34,6 +34,7 @@ from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import clauses_as_sums
 from lrgls_plugin.result import PythonCall
 from lrgls_plugin.transform import tabulation
+from lrgls_plugin.transform.cliques import with_cliques
 
 _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, over the whole model
 # Families of one piece of code, past which one compilation beats reading each: of functions
@@ -200,7 +201,7 @@ class _Rewriter:
         self, vcsp: Vcsp, draft: Draft, families: list[Family], clock: Clock, search: bool
     ) -> None:
         assert vcsp.seen
-        self._vcsp, self._draft, self._search = vcsp, draft, search
+        self._vcsp, self._draft, self._search, self._clock = vcsp, draft, search, clock
         self._families = {family[0]: family for family in families}  # still to be dealt with
         self._routes = {first: Route() for first in self._families}
         self._budget, self._unread_because = _Budget(clock), vcsp.seen.unread_because
@@ -264,7 +265,7 @@ class _Rewriter:
                 self._enter(first, reading)
                 if reading.meaning.is_exact and (not self._search or self._router.is_early(first)):
                     self._result.unchallenged.add(reading)
-                else:
+                elif reading.meaning.is_exact or math.isinf(reading.meaning.error):
                     reading.meaning.tests = []  # they would keep the whole graph alive
 
     def _enter(self, first: Function, reading: Reading) -> None:
@@ -300,6 +301,8 @@ class _Rewriter:
             for first, family in self._families.items()
             for c in family
         }
+        if self._search:
+            self._draft.wide = with_cliques(self._draft.wide, self._clock.proceed)
         self._draft.wide += result.routes
         made = self._draft.finish()
         result.vcsp = replace(self._vcsp.including(made), clauses=(), wide=made.wide)
@@ -327,7 +330,8 @@ class _Rewriter:
         reading = self._result.routes[constraint].reading
         # Repair tries every value of a small predicate's variables, which a graph cannot serve.
         is_small = len(constraint.scope) <= 3 and not constraint.graded
-        return is_small or bool(reading and reading.meaning.effort > _QUICK_GRAPH)
+        least = _QUICK_GRAPH + len(constraint.scope) / 2  # machine code looks at every argument
+        return is_small or bool(reading and reading.meaning.effort > least)
 
     def _compile(self, routes: dict[Function, Route]) -> None:
         with contextlib.suppress(_TooSlow):

@@ -1,17 +1,21 @@
 """One walk on the graph: its start, the moves that it draws, and its multipliers."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrgls_plugin.engines.graph import annealing
 from lrgls_plugin.engines.graph.annealing import TICKETS, Climate, anneal, new_walk
 from lrgls_plugin.engines.graph.arrays import BROKEN, COST, HARD, LOCKED, empty_state
-from lrgls_plugin.engines.graph.building import build_layout
+from lrgls_plugin.engines.graph.building import Layout, build_layout
 from lrgls_plugin.engines.graph.callbacks import Callbacks
 from lrgls_plugin.engines.graph.moves import new_move
-from lrgls_plugin.engines.graph.neighbourhood import build_neighbourhood, choose_invariants
+from lrgls_plugin.engines.graph.neighbourhood import (
+    Neighbourhood,
+    build_neighbourhood,
+    choose_invariants,
+)
 from lrgls_plugin.engines.graph.propagation import recompute
 from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.model.vcsp import UNSET
@@ -25,6 +29,8 @@ _ROUNDS = 3000  # per run, unless a round would then have under 20 moves
 _RISES = 700  # the logarithm of what a multiplier could rise by in one run
 _SLOWEST_RISE, _FASTEST_RISE = 0.01, 0.2  # per round
 _MULTIPLIERS = 5, 1e6  # their range, in temperatures
+_CROWD = 4.0
+_STRICT = 1000  # temperatures
 _FEASIBLE = 0.2  # of the rounds should end with every hard constraint met
 _REFRESH = 100  # times the work of recomputing the graph, between two recomputations
 _VERIFY = 100 * MILLISECOND  # between two comparisons of the best price with the model's
@@ -39,16 +45,20 @@ class Step(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, search: GraphSearch) -> None:
-        self.search, context, vcsp = search, search.context, search.rewritten.vcsp
-        shared, scopes = context.shared, [constraint.scope for constraint in context.vcsp.wide]
-        shared.get("machine code", search.rewritten.compile)
+    def __init__(self, search: GraphSearch, with_costs: bool = True) -> None:
+        self.search, context, rewritten = search, search.context, search.rewritten
+        vcsp, shared, self._with_costs = rewritten.vcsp, context.shared, with_costs
+        scopes = [constraint.scope for constraint in context.vcsp.wide]
+
+        def prepare() -> tuple[Layout, list[Any], Neighbourhood]:
+            layout = build_layout(rewritten, context.proceed, with_costs)
+            invariants = choose_invariants(layout, vcsp)
+            return layout, invariants, build_neighbourhood(layout, vcsp, scopes, invariants)
+
+        shared.get("machine code", rewritten.compile)
         with collection_paused():
-            layout = shared.get("graph", lambda: build_layout(search.rewritten, context.proceed))
-            self.invariants = shared.get("invariants", lambda: choose_invariants(layout, vcsp))
-            self._near = shared.get(
-                "moves", lambda: build_neighbourhood(layout, vcsp, scopes, self.invariants)
-            )
+            key = "graph" if with_costs else "hard graph"
+            layout, self.invariants, self._near = shared.get(key, prepare)
         self.graph, self._callbacks = layout.graph, Callbacks(layout.called, context.proceed)
         self._defined = np.array([*layout.defined.items()], np.intp).reshape(-1, 2).T
         self.state = empty_state(self.graph, self._callbacks.address)
@@ -64,6 +74,11 @@ class Annealer:
         self._unverified: np.ndarray | None = None
         self._since_verifying = 0
         self._work, self._seconds = 1, 1e-9
+
+    @property
+    def is_left_behind(self) -> bool:
+        """Another technique has met the hard constraints, and this walk never has."""
+        return self.best_price[0] > 0 and self.search.context.controller.cost is not None
 
     @property
     def work_per_second(self) -> float:
@@ -98,6 +113,11 @@ class Annealer:
         work = self._refresh()
         self.begin_run()
         return work
+
+    def stay_feasible(self, temperature: float) -> None:
+        """Start from multipliers that let nothing be broken, and lower them slowly."""
+        self.state.exchange[0], self._tolerated = 1, 0.3 / self._penalised
+        self.set_multipliers(_STRICT * temperature)
 
     def begin_run(self) -> None:
         self._walk.best[:] = self.state.x
@@ -139,7 +159,7 @@ class Annealer:
         )
         rise = min(max(_RISES * round_work / run_work, _SLOWEST_RISE), _FASTEST_RISE)
         climate = Climate(
-            float(temperature), 1 + rise, (1 + rise) ** -self._tolerated, int(round_work)
+            float(temperature), 1 + rise, (1 + rise) ** -self._tolerated, int(round_work), _CROWD
         )
         least, most = (temperature * limit for limit in _MULTIPLIERS)
         np.clip(
@@ -210,7 +230,8 @@ class Annealer:
         if self._unverified is None or broken or not (settled or is_due):
             return
         reporter.flush()
-        if controller.cost is None or controller.cost > cost + 1e-7 * (1 + abs(cost)):
+        ceiling = cost + 1e-7 * (1 + abs(cost)) if self._with_costs else math.inf
+        if controller.cost is None or controller.cost > ceiling:
             self.search.doubt(self._unverified)
             self.best_price = (math.inf, math.inf)  # so that a wrong price hides no right one
             self.begin_run()

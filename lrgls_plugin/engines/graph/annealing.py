@@ -56,6 +56,7 @@ class Climate(NamedTuple):
     rise: float  # factor, per round, of a violated constraint's multiplier
     fall: float  # factor, per round, of all multipliers
     round_work: int
+    crowd: float  # violated constraints, from which both slow down
 
 
 def new_walk(graph: Graph, near: Neighbourhood) -> Walk:
@@ -97,11 +98,14 @@ def _end_round(
     sums, violated = walk.sums, state.counters[VIOLATED]
     sums[ROUNDS] += 1
     sums[FEASIBLE_ROUNDS] += violated == 0
+    # If multipliers changed faster than moves can mend so many, mending one would break several.
+    pace = min(climate.crowd / max(violated, 1), 1.0)
+    rise = climate.rise**pace
     for i in range(violated):
         c = state.violated[i]
         if 0 < state.multipliers[c] < 1e100:
-            state.multipliers[c] *= climate.rise
-    state.exchange[0] = max(state.exchange[0] * climate.fall, 1e-100)
+            state.multipliers[c] *= rise
+    state.exchange[0] = max(state.exchange[0] * climate.fall**pace, 1e-100)
     state.counters[WORK] += 3 * violated
     learnt = -1
     for kind in range(len(near.kinds)):

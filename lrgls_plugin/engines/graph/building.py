@@ -20,7 +20,8 @@ from lrgls_plugin.engines.graph.arrays import (
     Graph,
 )
 from lrgls_plugin.engines.graph.assembly import Assembly
-from lrgls_plugin.engines.graph.cliques import cover_by_cliques, differing_pairs, permutations_in
+from lrgls_plugin.engines.graph.composites import Composite, composites_in
+from lrgls_plugin.engines.graph.differences import differing_pairs, permutations_in
 from lrgls_plugin.engines.graph.lowering import Lowering, Placement
 from lrgls_plugin.expressions.parts import Parts
 from lrgls_plugin.expressions.polarity import UP
@@ -43,17 +44,19 @@ class Layout:
     invariants: list[tuple[int, AllDifferent | Linear]] = field(default_factory=list)
     differences: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))
     defined: dict[int, int] = field(default_factory=dict)  # variables that are nodes, and stay at 0
+    rows: list[tuple[int, ...]] = field(default_factory=list)  # that no constraint has as its scope
 
 
-def build_layout(rewritten: Rewritten, proceed: Callable[[], None]) -> Layout:
-    return _Builder(rewritten, definitions_in(rewritten, proceed), proceed).layout
+def build_layout(
+    rewritten: Rewritten, proceed: Callable[[], None], with_costs: bool = True
+) -> Layout:
+    return _Builder(rewritten, with_costs, proceed).layout
 
 
 class _Builder:
-    def __init__(
-        self, rewritten: Rewritten, definitions: list[Definition], proceed: Callable[[], None]
-    ) -> None:
+    def __init__(self, rewritten: Rewritten, with_costs: bool, proceed: Callable[[], None]) -> None:
         vcsp = self._vcsp = rewritten.vcsp
+        self._with_costs = with_costs
         assembly = self._assembly = Assembly(vcsp.sizes)
         self._routes, self._parts = rewritten.routes, Parts()
         self._lowerings: dict[Meaning, Lowering] = {}
@@ -62,13 +65,14 @@ class _Builder:
         self._invariants: list[tuple[int, AllDifferent | Linear]] = []
         self._grains: dict[int, tuple[float, int]] = {}
         assembly.add_constant(TO_COST, float(vcsp.constant))
-        for definition in definitions:
+        for definition in definitions_in(rewritten, proceed):
             proceed()
             self._define(definition)
         differences = differing_pairs(vcsp)
         differences = differences[~np.isin(differences, list(assembly.defined)).any(1)]
-        pairs = [c for c in vcsp.wide if _is_difference(c)]
-        wide = [c for c in vcsp.wide if not _is_difference(c)] + cover_by_cliques(pairs, proceed)
+        composites, merged = composites_in(rewritten.routes, self._parts, proceed)
+        rows = [row for composite in composites for row in self._add_composite(composite)]
+        wide = [c for c in vcsp.wide if c not in merged and (with_costs or c.is_hard)]
         inside: dict[int, int] = {}  # a variable's clique, which then stands for its differences
         for number, clique in enumerate(permutations_in(vcsp, differences)):
             wide.append(
@@ -88,7 +92,7 @@ class _Builder:
         for constraint in called:
             self._add_call(constraint, rewritten.routes.get(constraint))
         self.layout = Layout(
-            assembly.finish(), called, self._invariants, differences, assembly.defined
+            assembly.finish(), called, self._invariants, differences, assembly.defined, rows
         )
 
     def _define(self, definition: Definition) -> None:
@@ -132,10 +136,24 @@ class _Builder:
             return need
         return assembly.node(FLOOR_DIVIDE, [need, assembly.node(CONSTANT, (), (abs(factor), 0))])
 
+    def _add_composite(self, composite: Composite) -> list[tuple[int, ...]]:
+        """Returns the variables of each field. Swapping two columns of these rows keeps it."""
+        assembly, (things, strides, keys), nodes = self._assembly, composite, []
+        for thing in things:
+            target = assembly.open_sum()
+            for (variable, own), stride in zip(thing, strides, strict=True):
+                assembly.add_table(target, (variable,), own, stride)
+            nodes.append(assembly.close_sum(target))
+        rows = [tuple([v for v, _ in own]) for own in zip(*things, strict=True)]
+        scope = [v for row in rows for v in row]
+        limits = len(things), math.inf, 1, 0
+        assembly.constrain(assembly.distinct(nodes, (), keys), HARD, limits, scope)
+        return rows if len({*scope}) == len(scope) else []
+
     def _add_tables(self, block: Tables, inside: dict[int, int]) -> None:
         costs, assembly = block.costs, self._assembly
         entries = np.asarray(costs.values / costs.denominator, float)
-        forbidden, is_costly = costs.forbidden.astype(float), entries.any()
+        forbidden, is_costly = costs.forbidden.astype(float), self._with_costs and entries.any()
         only_differ = (
             costs.forbids and forbidden.ndim == 2 and forbidden.sum() <= min(forbidden.shape)
         )
@@ -250,9 +268,3 @@ class _Builder:
         self._assembly.constrain(
             node, role, (0, 0, 1 / grain, float(weight or 0)), constraint.scope
         )
-
-
-def _is_difference(constraint: Wide) -> bool:
-    return (
-        isinstance(constraint, AllDifferent) and len(constraint.scope) == 2 and constraint.is_hard
-    )

@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.engines.graph.arrays import VIOLATED, WORK, Graph, State
+from lrgls_plugin.engines.graph.arrays import (
+    CONSTRAINT,
+    COUNTER,
+    HARD,
+    KEYS,
+    LOWER,
+    VIOLATED,
+    WORK,
+    Graph,
+    State,
+)
 from lrgls_plugin.engines.graph.neighbourhood import (
     ALIKE,
     ANYWHERE,
@@ -35,6 +45,7 @@ from lrgls_plugin.kernels.random import below, bits, uniform
 from lrgls_plugin.kernels.signatures import Int64s, UInt32Rows
 
 RECENT = 10  # neighbours that are remembered for each value of a permutation
+_MAX_SCANNED = 2000  # values
 IMPOSSIBLE = -(2**40)  # a length, which stays negative whatever is added to the move
 
 
@@ -221,9 +232,56 @@ def _shift(
 
 
 @inline
+def _with_key(
+    graph: Graph, state: State, near: Neighbourhood, move: Move, w: int, keys: int, slot: int
+) -> int:
+    """A value of w that has this key; if it can be, one that is free in its invariant."""
+    found, size = -1, graph.size[w]
+    for k in range(size if size <= _MAX_SCANNED else 0):
+        value = (k + move.stamp[0]) % size
+        if graph.slots[keys + value] == slot:
+            found = value
+            if near.key_edge[w] < 0:
+                break
+            own = graph.slots[near.key_edge[w] + value]
+            if state.value[own] == 0 or move.stamps[state.holder[own]] == move.stamp[0]:
+                break
+    state.counters[WORK] += 2 * min(size, _MAX_SCANNED)
+    return found
+
+
+@inline
+def _displace(
+    graph: Graph, state: State, near: Neighbourhood, move: Move, length: int, u: int, taken: int
+) -> int:
+    """In each all-different, whoever has the key that u takes gets the one that u leaves."""
+    for e in range(graph.first_key[u], graph.first_key[u + 1]):
+        node, keys = graph.key_edges[e, COUNTER], graph.key_edges[e, KEYS]
+        left, joined = graph.slots[keys + state.x[u]], graph.slots[keys + taken]
+        w, c = signed(state.holder[joined]), graph.nodes[node, CONSTRAINT]
+        if state.value[joined] == 0 or move.stamps[w] == move.stamp[0] or length < 0:
+            continue
+        if c < 0 or graph.role[c] != HARD or graph.limits[c, LOWER] <= 1:
+            continue
+        for other in range(graph.first_key[w], graph.first_key[w + 1]):
+            own = signed(graph.key_edges[other, KEYS])
+            if graph.key_edges[other, COUNTER] == node and graph.slots[own + state.x[w]] == joined:
+                value = translated(graph, near, u, state.x[u], w)
+                is_shared = near.key_edge[w] >= 0 and own != near.key_edge[w]
+                if value < 0 or is_shared or graph.slots[own + value] != left:
+                    value = _with_key(graph, state, near, move, w, own, signed(left))
+                move.stamps[w] = move.stamp[0]
+                length = put(state, move, length, w, value)
+                break
+            state.counters[WORK] += 1
+    state.counters[WORK] += 5 * (graph.first_key[u + 1] - graph.first_key[u])
+    return length
+
+
+@inline
 def _kempe(graph: Graph, state: State, near: Neighbourhood, move: Move, v: int, value: int) -> int:
     """Swap two values on all that v reaches through variables that must differ and have them."""
-    old, length, done = state.x[v], put(state, move, 0, v, value), 0
+    length, done = put(state, move, 0, v, value), 0
     move.stamps[v] = move.stamp[0]
     while done < length:
         u, taken = move.variables[done], move.values[done]
@@ -231,9 +289,9 @@ def _kempe(graph: Graph, state: State, near: Neighbourhood, move: Move, v: int, 
             w = near.differences[np.uint64(e)]
             if state.x[w] == taken and move.stamps[w] != move.stamp[0]:
                 move.stamps[w] = move.stamp[0]
-                length = put(state, move, length, w, old + value - taken)
+                length = put(state, move, length, w, state.x[u])
         state.counters[WORK] += near.first_difference[u + 1] - near.first_difference[u]
-        done += 1
+        length, done = _displace(graph, state, near, move, length, u, taken), done + 1
     return length
 
 

@@ -101,7 +101,7 @@ def build_neighbourhood(
     invariants: Sequence[tuple[int, Any]],
 ) -> Neighbourhood:
     graph, count = layout.graph, len(vcsp.sizes)
-    rows = [*scopes, *(c.scope for _, c in layout.invariants), tuple(range(count))]
+    rows = [*layout.rows, *scopes, *(c.scope for _, c in layout.invariants), tuple(range(count))]
     if layout.defined:
         rows = [tuple([v for v in row if v not in layout.defined]) for row in rows]
     chosen = count - len(layout.defined)
@@ -183,7 +183,8 @@ def _kinds(
         isinstance(domain, range) for domain in vcsp.domains
     )
     kinds += [(CHANGE, 0, NEARBY)] * bool(ordered_values)
-    kinds += [(KEMPE, 0, ANYWHERE)] * bool(len(layout.differences))
+    cliques = sum(isinstance(c, AllDifferent) and c.is_hard for c in vcsp.wide)
+    kinds += [(KEMPE, 0, ANYWHERE)] * bool(len(layout.differences) or cliques > 1)
     constrained = bool((layout.graph.role == HARD).any())
     kinds += [(CHANGE_CHAIN, 0, ANYWHERE)] * constrained
     for number, family in enumerate(families):

@@ -35,8 +35,21 @@ class Level(NamedTuple):
     improved: bool
 
 
+def feasibility_runs(search: GraphSearch) -> Steps:
+    """Without the costs, moves are cheaper, and nothing pulls the walk away from feasibility."""
+    for work in _runs(Annealer(search, with_costs=False)):
+        yield work
+        if search.context.controller.cost is not None:
+            return
+
+
 def annealing_runs(search: GraphSearch) -> Steps:
-    context, annealer = search.context, Annealer(search)
+    yield from _runs(Annealer(search))
+
+
+def _runs(annealer: Annealer) -> Steps:
+    search = annealer.search
+    context = search.context
     clock, nothing = context.controller.clock, np.full_like(context.start, UNSET)
     yield annealer.start_at(nothing, keep_invariants=True)
     scale = yield from _typical_rise(annealer)
@@ -53,7 +66,11 @@ def annealing_runs(search: GraphSearch) -> Steps:
         record = annealer.best_price
         work = max(affordable, MILLISECOND) if is_last else length
         levels = yield from _cool(annealer, start, cold, work, is_last)
-        if start == hot and not (is_last or is_sampling):
+        if (
+            start == hot
+            and not (is_last or is_sampling)
+            and (is_first or not annealer.is_left_behind)
+        ):
             hot, cold = _useful_range(levels, hot, cold)
         search.ties = search.ties + 1 if annealer.is_at(record) or is_last else 0
         if search.ties and _is_fine(annealer, hot):
@@ -68,7 +85,9 @@ def annealing_runs(search: GraphSearch) -> Steps:
         cost, other = context.controller.cost, search.reporter.news()
         if other is not None and cost is not None and (0, float(cost)) < annealer.best_price:
             yield annealer.start_at(other, keep_invariants=True)
-            start = (hot * cold) ** 0.5 if annealer.best_price[0] else hot
+            start = hot
+            if annealer.best_price[0]:
+                annealer.stay_feasible(hot)
 
 
 def _is_fine(annealer: Annealer, hot: float) -> bool:
@@ -117,6 +136,8 @@ def _cool(
         if len(levels) == _FORGETTING:
             annealer.begin_run()
         yield step.work
+        if annealer.is_left_behind and length > _FIRST_RUN[1] and len(levels) > _FORGETTING:
+            break
         improved_at = progress if levels[-1].improved else improved_at
         is_idle = until_time_is_up and improved_at + _IDLE < progress < 0.6
         if is_idle and annealer.excess < _CAUGHT * temperature and _is_fine(annealer, hot):

@@ -1,9 +1,11 @@
 """The techniques on a graph, loaded when their turn first comes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lrgls_plugin import startup
-from lrgls_plugin.engines.graph.cliques import differing_pairs, permutations_in
+from lrgls_plugin.engines.graph.differences import differing_pairs, permutations_in
 from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.engines.graph.sequences.rows import Row, row_of
 from lrgls_plugin.model.vcsp import Vcsp
@@ -14,6 +16,8 @@ from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _HELPING, _LEADING = 2, 100  # shares
 _EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
+_UNMET = 120 * MILLISECOND  # work with no feasible assignment, after which the costs are set aside
+_SEEKING = 3  # times the share of annealing with them
 _PER_CONSTRAINT = 30 * MICROSECOND
 # Its lead grows over this work, so that a small model gets proved. A larger one will not be.
 _PROVING, _PROVABLE_BITS = 600 * MILLISECOND, 80
@@ -75,12 +79,30 @@ def _on_values(search: GraphSearch) -> list[Technique]:
 
     # Where nothing is soft, repair mostly needs no help.
     start = _EASY if has_costs else 10 * _EASY + _PER_CONSTRAINT * len(vcsp.wide)
-    return [Technique("graph", _annealing(search), share, start, True, set_up_work(vcsp))]
+    set_up = set_up_work(vcsp)
+    is_large = has_costs and set_up > _EASY  # the others' set-up alone would take longer
+    found = [Technique("graph", _annealing(search), share, 0 if is_large else start, True, set_up)]
+    if has_costs and (
+        any(c.is_hard for c in vcsp.wide) or any(b.costs.forbids for b in vcsp.dense)
+    ):
+        own = replace(search, reporter=context.reporter("the hard constraints"))
+
+        def seeking() -> float:
+            return _SEEKING * share() * (context.controller.cost is None)
+
+        found.append(Technique("feasibility", _feasibility(own), seeking, _UNMET, True))
+    return found
 
 
 def _has_costs(vcsp: Vcsp) -> bool:
     graded = (getattr(c, "graded", False) or getattr(c, "weight", 1) for c in vcsp.wide)
     return any(graded) or any(block.is_costly for block in vcsp.dense)
+
+
+def _feasibility(search: GraphSearch) -> Steps:
+    with startup.loading:
+        from lrgls_plugin.engines.graph.runs import feasibility_runs
+    yield from feasibility_runs(search)
 
 
 def _annealing(search: GraphSearch) -> Steps:

@@ -37,7 +37,7 @@ def propagation_runs(search: PropagationSearch) -> Steps:
     try:
         if translation:
             times = translation.units.about[:, MOMENT_OF]
-            search.is_schedule = bool(3 * np.count_nonzero(times >= 0) > len(times))
+            search.is_schedule = bool(3 * ((times >= 0).sum() - search.amounts) > len(times))
             yield from _Runs(search, translation).steps()
     finally:
         search.is_schedule = False

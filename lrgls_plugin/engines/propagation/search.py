@@ -17,5 +17,6 @@ class PropagationSearch:
     reporter: Reporter
     doubt: Callable[[np.ndarray], None]  # has the readings compared with their functions there
     is_schedule: bool = False  # its times are ordered or share loads; a guess until translated
+    amounts: int = 0  # variables that look like times, but are added up
     gains: float = 0  # better answers that it has lately found...
     losses: float = 0  # ...and that the others have

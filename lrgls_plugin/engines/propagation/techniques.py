@@ -1,17 +1,19 @@
 """Propagation as a technique. It leads on schedules, and elsewhere earns its share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.engines.propagation.search import PropagationSearch
 from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import AllDifferent
+from lrgls_plugin.model.wide import AllDifferent, Linear
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
+_FEW_TERMS = 5
 _PER_FLAG = 10 * MICROSECOND
 _TIMES, _LONG_HORIZON = 20, 300  # values of a likely time, and of one that the others find hard
 _LEADING, _SEEKING, _HELPING = 30, 0.4, 0.03  # times the work of all others
@@ -23,7 +25,7 @@ def techniques(search: PropagationSearch, others: Callable[[], float]) -> list[T
     if not search.context.vcsp.wide or not all(own.is_native for own in rewritten.routes.values()):
         return []
     times = _likely_times(rewritten.vcsp)
-    search.is_schedule = len(times) > 2
+    search.is_schedule, search.amounts = len(times) > 2, _amounts(rewritten.vcsp).sum()
 
     def share() -> float:
         merit = (search.gains + 0.1) / (search.gains + search.losses + 0.1)
@@ -45,7 +47,10 @@ def _likely_times(vcsp: Vcsp) -> np.ndarray:
     is_large = vcsp.sizes >= _TIMES
     if not is_large.any():
         return np.zeros(0)
-    is_tied, is_place = np.zeros((2, len(is_large)), bool)
+    spans = {id(own): own for own, large in zip(vcsp.domains, is_large, strict=True) if large}
+    short = {key for key, domain in spans.items() if _longest_field(domain) < _TIMES}
+    is_large &= [id(domain) not in short for domain in vcsp.domains]
+    is_tied, is_place = np.zeros(len(is_large), bool), _amounts(vcsp)
     for c in vcsp.wide:
         if isinstance(c, AllDifferent):
             is_place[list(c.scope)] = True
@@ -58,6 +63,27 @@ def _likely_times(vcsp: Vcsp) -> np.ndarray:
         ):
             is_tied[block.scopes[is_large[block.scopes].sum(1) > 1]] = True
     return vcsp.sizes[is_large & is_tied & ~is_place]
+
+
+def _longest_field(domain: Sequence[Any]) -> int:
+    if not isinstance(domain[-1], tuple):
+        return len(domain)
+    records = (value for value in domain if isinstance(value, tuple))
+    try:
+        return max(map(len, map(set, zip(*records, strict=False))), default=0)
+    except TypeError:  # an unhashable field
+        return len(domain)
+
+
+def _amounts(vcsp: Vcsp) -> np.ndarray:
+    """The variables that a rule adds up by the many. Nobody does that with times."""
+    is_amount = np.zeros(len(vcsp.sizes), bool)
+    for c in vcsp.wide:
+        if isinstance(c, Linear) and c.is_hard and len(c.scope) > _FEW_TERMS:
+            pairs = zip(c.scope, c.terms, strict=True)
+            own = [v for v, term in pairs if len(term) >= _TIMES and len({*term[:9]}) == 9]
+            is_amount[own] = len(own) > _FEW_TERMS
+    return is_amount
 
 
 def _propagation(search: PropagationSearch) -> Steps:
