@@ -29,6 +29,7 @@ class Fidelity(Builder):
         self._is_mixed = False
         self._key_types: set[type] = set()
         self._ranges: dict[Node, Range] = {}
+        self._errors: dict[Node, float] = {}
 
     def note_types(self, types: set[type]) -> None:
         """Numbers of these types are about to share a node."""
@@ -49,6 +50,15 @@ class Fidelity(Builder):
         if type(number) is not Node or number.kind is not float:
             return span(number)
         return self._ranges.get(number, span(number) if number.op is Op.TABLE else _ANYTHING)
+
+    def error_of(self, number: Number) -> float:
+        """How far rounding can have taken it from its value in real numbers."""
+        if type(number) is not Node or number.kind is not float:
+            return 0
+        return self._errors.get(number, 0 if number.op is Op.TABLE else math.inf)
+
+    def _size(self, number: Number) -> float:
+        return max(map(abs, self.range_of(number)))
 
     def chosen(self, result: Number, options: Sequence[Number], best: Any = None) -> Number:
         """Report a result that is one of the options: any, or the `best` (`min` or `max`)."""
@@ -77,7 +87,12 @@ class Fidelity(Builder):
             corners = list(itertools.starmap(function, itertools.product(*ranges)))
             return _ANYTHING if any(map(math.isnan, corners)) else (min(corners), max(corners))
 
-        return self._derived(result, operands, limits)
+        gain = 1.0  # of the operands' errors
+        if self.exact and kind_of(result) is float and function is operator.mul:
+            gain = 1 + max(map(self._size, operands))
+        elif function is operator.truediv and any(map(self.error_of, operands)):
+            gain = math.inf if type(operands[1]) is Node else 1 / (abs(operands[1]) or 1)
+        return self._derived(result, operands, limits, gain)
 
     def summed(self, result: Number, terms: Sequence[tuple[Truth, Number]]) -> Number:
         """Report the result of `sum`, over terms that count under their guards."""
@@ -96,7 +111,11 @@ class Fidelity(Builder):
         return self._derived(result, [term for _, term in terms], limits)
 
     def _derived(
-        self, result: Number, operands: Sequence[Number], limits: Callable[[], Range]
+        self,
+        result: Number,
+        operands: Sequence[Number],
+        limits: Callable[[], Range],
+        gain: float = 1,
     ) -> Number:
         if not self.exact:
             return result
@@ -110,6 +129,10 @@ class Fidelity(Builder):
             known = self._ranges.get(result, span(result) if result.op is Op.TABLE else (low, high))
             self._ranges[result] = min(low, known[0]), max(high, known[1])
             self.exact = is_small
+            size = self._size(result) + sum(map(self._size, operands))
+            inherited = sum(map(self.error_of, operands))
+            error = (inherited and gain * inherited) + len(operands) * sys.float_info.epsilon * size
+            self._errors[result] = max(error, self._errors.get(result, 0))
         else:
             self.exact = not (self.rounds and float in map(kind_of, operands))
         return result

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -48,6 +49,7 @@ class Meaning:
     is_exact: bool = False  # by the list in `trust`, and without floats; otherwise it only guides
     may_raise: bool = False
     most: float = math.inf  # no graded function returns more; floats are allowed for here
+    error: float = math.inf  # by how much at most its cost differs from the function's
     tests: list[Test] = field(default_factory=list)  # on which to challenge it
     steps: int = 0  # that it took to read
 
@@ -191,10 +193,15 @@ class Reader:
         meaning = Meaning(shape, may_raise=bool(symbols.failures), steps=symbols.spent())
         if symbols.exact:
             meaning.most, meaning.tests = symbols.range_of(result)[1], [*symbols.tests.values()]
+            if kind_of(result) is float:  # Python rounds, and so does the graph, in its own order
+                size = max(map(abs, symbols.range_of(result))) + abs(float(constraint.offset or 0))
+                error = symbols.error_of(result) + size * sys.float_info.epsilon
+                meaning.error = 8 * error * max(abs(float(constraint.factor)), 1)
         if constraint.graded and (constraint.factor, constraint.offset or 0) != (1, 0):
             factor, offset = map(_plain, (constraint.factor, constraint.offset or 0))
             result = symbols.sum([(factor, result)], offset)
         meaning.is_exact = symbols.exact and not symbols.rounds and kind_of(result) is not float
+        meaning.error = 0 if meaning.is_exact else meaning.error
         exact, recogniser = meaning.is_exact and not symbols.failures, self._recogniser
         root, distances = symbols.constant(result), Distances(symbols)
         if failures := list(dict.fromkeys(symbols.failures)):

@@ -90,7 +90,7 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
     if any(technique.name == "graph" for technique in leading):
         techniques = [_until_feasible(context, t) if t.name == "repair" else t for t in techniques]
     techniques += leading
-    on_sums = SumSearch(context, vcsp, context.reporter("the relaxation"))
+    on_sums = SumSearch(context, vcsp, context.reporter("the relaxation"), rewritten.routes)
     others = _with_relaxation(on_sums, techniques)
     on_bounds = PropagationSearch(context, rewritten, context.reporter("propagation"), check)
     techniques = others + propagation.techniques(on_bounds, lambda: total_share(others))

@@ -1,12 +1,23 @@
 """A model as a 0-1 program: each variable takes one value, and each row limits a sum over them."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrgls_plugin.costs import Costs
+from lrgls_plugin.engines.sums.functions import (
+    Unary,
+    charges_of,
+    implications_of,
+    is_separable,
+    picking,
+)
+from lrgls_plugin.expressions.parts import Parts
+from lrgls_plugin.expressions.reading import Meaning, Reading
+from lrgls_plugin.expressions.routes import Route
 from lrgls_plugin.kernels.signatures import Floats, UInt32s
 from lrgls_plugin.model.blocks import Clauses, Tables
 from lrgls_plugin.model.draft import starts_of
@@ -16,6 +27,7 @@ from lrgls_plugin.work import MICROSECOND
 
 MAX_ENTRIES = 2_500_000
 _LARGEST = 10**100  # whose square is still a float
+_MAX_COUNTS = 3  # of distinct values
 _MAX_NOGOODS = 64  # of one table on three variables or more
 
 
@@ -38,15 +50,20 @@ class Program(NamedTuple):
     is_whole: bool  # nothing was left out
 
 
-def program_of(vcsp: Vcsp) -> Generator[int, None, Program | None]:
+def program_of(
+    vcsp: Vcsp, routes: Mapping[Any, Route], proceed: Callable[[], None]
+) -> Generator[int, None, Program | None]:
     """None if no row can raise the bound. Leaving a constraint out only relaxes the model."""
     collector = _Collector(vcsp)
     for block in [*vcsp.each_table, *vcsp.clauses]:
         collector.add_block(block)
         yield 20 * MICROSECOND
     for constraint in vcsp.wide:
-        collector.add_wide(constraint)
-        yield 5 * MICROSECOND * len(constraint.scope)
+        if (route := routes.get(constraint)) and route.reading:
+            collector.add_reading(constraint, route.reading, proceed)
+        else:
+            collector.add_wide(constraint)
+        yield 30 * MICROSECOND + MICROSECOND // 2 * len(constraint.scope)
     return collector.finish()
 
 
@@ -67,6 +84,9 @@ class _Collector:
         self._limits: list[tuple[np.ndarray, np.ndarray]] = []  # and weights
         self._rows = self._size = 0
         self._sparse: dict[Any, tuple[int, np.ndarray, np.ndarray, Any]] = {}
+        self._constant, self._parts = vcsp.floor, Parts()
+        self._forms: dict[Meaning, tuple[bool, Any]] = {}  # whether separable; its implications
+        self._counts: list[tuple[float, list[Unary]]] = []
 
     def _fits(self, entries: float) -> bool:
         fits = self._size + entries <= MAX_ENTRIES
@@ -142,6 +162,57 @@ class _Collector:
         else:
             self._is_whole = False
 
+    def add_reading(self, c: Any, reading: Reading, proceed: Callable[[], None]) -> None:
+        if (meaning := reading.meaning) not in self._forms:
+            choice = picking(meaning) if c.is_hard else None
+            self._forms[meaning] = (
+                is_separable(meaning),
+                choice and implications_of(meaning, choice),
+            )
+        separates, implications = self._forms[meaning]
+        if implications and self._fits(4 * len(implications[1])):
+            self._add_implications(self._first[list(c.scope)], *implications)
+        elif separates and (charges := charges_of(c, reading, self._parts, proceed)):
+            self._constant += charges.constant
+            for v, amounts in charges.amounts:
+                self._cost[self._first[v] : self._first[v + 1]] += amounts - amounts.min()
+                self._constant += Fraction(amounts.min())
+            self._counts += charges.counts
+        else:
+            self._is_whole = False
+
+    def _add_implications(
+        self, firsts: np.ndarray, chooser: int, flags: np.ndarray, forbidden: np.ndarray
+    ) -> None:
+        self._cost[firsts[chooser] + np.flatnonzero(forbidden.all(1))] = np.inf
+        own = np.flatnonzero(forbidden.sum(1) == 1)
+        values = np.column_stack((firsts[chooser] + own, firsts[flags[own]] + forbidden[own, 0]))
+        self._add(np.arange(len(own))[:, None], values, np.array([1, -1]), np.zeros(len(own)))
+
+    def _add_count(self, price: float, terms: list[Unary]) -> None:
+        """Each key gets a flag that costs the price. A limit on one key holds only if it is on."""
+        keys = np.full(len(self._cost), -1)
+        for v, own in terms:
+            keys[self._first[v] : self._first[v + 1]] = own
+        if len({v for v, _ in terms}) < len(terms) or not self._fits(2 * (keys >= 0).sum()):
+            return
+        flags = len(self._cost) + 1 + 2 * np.arange(keys.max() + 1)
+        self._first = np.append(self._first, flags + 1)
+        self._cost = np.append(self._cost, np.tile([0, price], len(flags)))
+        is_free, self._is_whole = keys >= 0, False
+        if self._size:
+            row, value, amount = map(np.concatenate, zip(*self._entries, strict=True))
+            limit, weight = map(np.concatenate, zip(*self._limits, strict=True))
+            low, high = np.full((2, self._rows), [[len(flags)], [-1]])
+            np.minimum.at(low, row, np.where(amount > 0, keys[value], -1))
+            np.maximum.at(high, row, keys[value])
+            is_linked = (low == high) & (low >= 0) & (limit > 0) & (weight == np.inf)
+            own, is_free[value[is_linked[row]]] = np.flatnonzero(is_linked), False
+            self._entries.append((own, flags[low[own]], -limit[own]))
+            self._limits = [(np.where(is_linked, 0, limit), weight)]
+        values = np.column_stack((np.flatnonzero(is_free), flags[keys[is_free]]))
+        self._add(np.arange(len(values))[:, None], values, np.array([1, -1]), np.zeros(len(values)))
+
     def _add_linear(self, constraint: Linear) -> None:
         usual, places, amounts, _ = zip(*map(self._sparse_term, constraint.terms), strict=True)
         lengths, base = list(map(len, places)), sum(usual)
@@ -164,6 +235,9 @@ class _Collector:
         return self._sparse[id(term)]
 
     def finish(self) -> Program | None:
+        for count in self._counts[:_MAX_COUNTS]:
+            self._is_whole = False
+            self._add_count(*count)
         if not self._size:
             return None
         row, value, amount = map(np.concatenate, zip(*self._entries, strict=True))
@@ -181,4 +255,4 @@ class _Collector:
         first_entry = starts_of(np.bincount(value, minlength=len(self._cost)))
         columns = first_entry.astype(np.uint32), row.astype(np.uint32), amount
         rows = Rows(self._first.astype(np.uint32), self._cost, *columns, limit, weight, cap)
-        return Program(rows, self._vcsp.floor, self._is_whole)
+        return Program(rows, self._constant, self._is_whole)

@@ -35,7 +35,7 @@ def relaxation_runs(search: SumSearch, program: Program) -> Steps:
             if _prove(search, program, dual.certified(rows, ascent.multipliers)):
                 return
             yield 10 * each
-    prices = dual.certified(rows, ascent.multipliers)
+    prices, search.has_converged = dual.certified(rows, ascent.multipliers), True
     if not _prove(search, program, prices) and program.is_whole:
         yield from _Cores(search, program, ascent.multipliers, prices).runs()
 
@@ -49,6 +49,8 @@ def _prove(search: SumSearch, program: Program, prices: dual.Prices) -> bool:
         search.reporter.prove_infeasible()
         return True
     bound = program.constant + max(prices.bound, Fraction(0))
+    if search.has_whole_costs:
+        bound = vcsp.constant + math.ceil(bound - vcsp.constant)
     steps = vcsp.denominator or 2**20
     rounded = (math.ceil if vcsp.denominator else math.floor)((bound - vcsp.constant) * steps)
     search.reporter.prove_bound(vcsp.constant + Fraction(rounded, steps))

@@ -22,7 +22,7 @@ COEFFICIENTS = {
 
 def relaxed(vcsp):
     """The certified bound: inf if there is no solution."""
-    steps = program_of(vcsp)
+    steps = program_of(vcsp, {}, lambda: None)
     try:
         while True:
             next(steps)
