@@ -4,6 +4,7 @@ import contextlib
 import signal
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from lrgls_plugin.clock import Clock, stop_on_signals
 from lrgls_plugin.faults import dispensable
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
+from lrgls_plugin.runtime.context import Shared
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.solver.priorities import search_by_level
 from lrgls_plugin.solver.remote import search_in_rounds
 from lrgls_plugin.solver.threads import failures_handled, search_on_threads
+from lrgls_plugin.startup import loading
 from lrgls_plugin.transform.levels import weighted
 from lrgls_plugin.watchdog import shielded, until_stopped
 
@@ -56,6 +59,19 @@ def _watching(controller: Controller) -> contextlib.AbstractContextManager[objec
     return live_progress(controller)
 
 
+def _search_here(controller: Controller, start: np.ndarray, without: frozenset[str]) -> None:
+    shared, vcsp = Shared(), controller.vcsp
+    is_plain = controller.failed or controller.seen.is_contradicted or "choices" in without
+    if controller.options.method == "auto" and vcsp.wide and not is_plain:
+        with loading:
+            from lrgls_plugin.solver.choices import search_choices
+        if search_choices(
+            controller, start, shared, partial(search, without=without | {"choices"})
+        ):
+            return
+    search_on_threads(controller, start, without, shared)
+
+
 def _attempt(
     controller: Controller, start: np.ndarray, without: frozenset[str], opening: Opening | None
 ) -> None:
@@ -69,7 +85,7 @@ def _attempt(
         if len(controller.vcsp.levels) > 1:
             search_by_level(controller, start, search)
         elif executor is None or not search_in_rounds(controller, executor, start, search):
-            search_on_threads(controller, start, without)
+            _search_here(controller, start, without)
 
     try:
         if UNSET not in start:  # the result is never worse than this, however late it is

@@ -38,9 +38,11 @@ def failures_handled(controller: Controller) -> Iterator[None]:
 
 
 @shielded
-def search_on_threads(controller: Controller, start: np.ndarray, without: frozenset[str]) -> None:
+def search_on_threads(
+    controller: Controller, start: np.ndarray, without: frozenset[str], shared: Shared
+) -> None:
     """The calling thread is worker 0, unless it must stay free to keep the time limit."""
-    shared, failures = Shared(), list[BaseException]()
+    failures: list[BaseException] = []
 
     def work(worker: int) -> None:
         try:

@@ -1,0 +1,215 @@
+"""Turn each group of flags, of which at most one is on, into one variable that names it."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lrgls_plugin.costs import Costs
+from lrgls_plugin.expressions.routes import code_of
+from lrgls_plugin.model.draft import Draft, starts_of
+from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.vcsp import UNSET, Vcsp
+from lrgls_plugin.model.wide import Linear, extremes, linear
+from lrgls_plugin.transform.rewriting import Rewritten
+
+_FEWEST = 40  # flags, under which any search will do
+_MAX_ENTRIES = 3_000_000  # of the tables, once they are on choices
+
+
+class _Group(NamedTuple):
+    flags: list[int]
+    on: list[int]  # per flag: that value's index
+    is_exact: bool  # one of them must be on
+
+
+@dataclass
+class Choices:
+    """An equivalent model. Its first variables are the groups; a last value may mean none."""
+
+    vcsp: Vcsp
+    groups: list[_Group]
+    owner: np.ndarray  # per old variable: the new one
+    indices: list[np.ndarray | None]  # per flag: its value index, by that of its owner
+
+    def __post_init__(self) -> None:
+        self._flags = [v for group in self.groups for v in group.flags]
+        own: Any = [self.indices[v] for v in self._flags]
+        self._starts, self._flat = starts_of(list(map(len, own)))[:-1], np.concatenate(own)
+
+    def lift(self, choices: np.ndarray) -> np.ndarray:
+        x = choices[self.owner]
+        x[self._flags] = self._flat[self._starts + x[self._flags]]
+        return x
+
+    def project(self, x: np.ndarray) -> np.ndarray:
+        choices = np.zeros(len(self.vcsp.sizes), x.dtype)
+        choices[self.owner] = x
+        for number, (flags, on, is_exact) in enumerate(self.groups):
+            lit = np.flatnonzero(x[flags] == on)
+            is_off = not is_exact and UNSET not in x[flags]
+            choices[number] = lit[0] if len(lit) else len(flags) if is_off else UNSET
+        return choices
+
+
+def may_have_choices(vcsp: Vcsp) -> bool:
+    flags = int(np.count_nonzero(vcsp.sizes == 2)) if vcsp.wide else 0
+    return flags >= _FEWEST and 2 * flags >= int(np.count_nonzero(vcsp.sizes > 1))
+
+
+def choices_in(rewritten: Rewritten, proceed: Callable[[], None]) -> Choices | None:
+    """None unless most variables are such flags."""
+    vcsp = rewritten.vcsp
+    if not all(route.is_native for route in rewritten.routes.values()):
+        return None
+    groups = _disjoint([group for c in vcsp.wide if (group := _as_group(c))])
+    flags = {v for group in groups for v in group.flags}
+    others = (c for c in vcsp.wide if not isinstance(c, Linear | Function))
+    if 2 * len(flags) < np.count_nonzero(vcsp.sizes > 1) or len(groups) < 2:
+        return None
+    if any(not flags.isdisjoint(c.scope) for c in others):
+        return None
+    return _Translator(vcsp, groups, proceed).choices()
+
+
+def _as_group(c: Any) -> _Group | None:
+    if not (isinstance(c, Linear) and c.is_hard and len(c.scope) > 2):
+        return None
+    if any(len(term) > 2 for term in c.terms):
+        return None
+    base = sum(map(min, c.terms))
+    pairs = zip(c.scope, c.terms, strict=True)
+    flags = [(v, term) for v, term in pairs if term[0] != term[-1]]
+    steps = sorted(abs(term[1] - term[0]) for _, term in flags)
+    if len(steps) < 3 or base + steps[0] + steps[1] <= c.upper:
+        return None
+    on = [int(term[1] > term[0]) for _, term in flags]
+    return _Group([v for v, _ in flags], on, c.lower > base)
+
+
+def _disjoint(groups: list[_Group]) -> list[_Group]:
+    """Groups of one kind are the rows or the columns of a matrix. The two must not be mixed."""
+    kinds = defaultdict(list)
+    for group in groups:
+        kinds[group.is_exact, 0 if group.is_exact else len(group.flags)].append(group)
+
+    def packed(candidates: Any) -> list[_Group]:
+        taken, chosen = set[int](), []
+        for group in candidates:
+            if taken.isdisjoint(group.flags):
+                taken.update(group.flags)
+                chosen.append(group)
+        return chosen
+
+    def merit(own: list[_Group]) -> tuple[bool, int]:
+        return own[0].is_exact, sum(len(group.flags) for group in packed(own))
+
+    return packed(itertools.chain(*sorted(kinds.values(), key=merit, reverse=True)))
+
+
+def _on_choices(function: Callable[..., Any], places: tuple[Any, ...]) -> Callable[..., Any]:
+    def expanded(*choices: Any) -> Any:
+        return function(*[choices[at] if own is None else own[choices[at]] for at, own in places])
+
+    return expanded
+
+
+class _Translator:
+    def __init__(self, vcsp: Vcsp, groups: list[_Group], proceed: Callable[[], None]) -> None:
+        self._old, self._groups, self._proceed, draft = vcsp, groups, proceed, Draft()
+        self._draft, self._owner = draft, [-1] * len(vcsp.sizes)
+        self._indices: list[Any] = [None] * len(vcsp.sizes)
+        self._made: dict[Any, Any] = {}
+        for number, (flags, on, is_exact) in enumerate(groups):
+            size = len(flags) + (not is_exact)
+            draft.add_variables([number], self._made.setdefault(size, range(size)))
+            for rank, (v, own) in enumerate(zip(flags, on, strict=True)):
+                indices = np.where(np.arange(size) == rank, own, 1 - own)
+                self._owner[v] = number
+                self._indices[v] = self._made.setdefault((size, rank, own), indices)
+        for v, domain in enumerate(vcsp.domains):
+            if self._owner[v] < 0:
+                self._owner[v] = len(draft.names)
+                draft.add_variables([len(draft.names)], domain)
+        draft.constant, draft.limit = vcsp.constant, vcsp.limit
+        draft.sign, draft.kind = vcsp.sign, vcsp.kind
+
+    def choices(self) -> Choices | None:
+        draft = self._draft
+        for block in self._old.each_table:
+            self._proceed()
+            for scope in block.scopes.tolist():
+                if not self._add_table(scope, block.costs):
+                    return None
+        for c in self._old.wide:
+            self._proceed()
+            if isinstance(c, Linear):
+                self._add_sum(c)
+            elif isinstance(c, Function):
+                draft.add_wide(self._function(c))
+            else:
+                draft.add_wide(replace(c, scope=tuple([self._owner[v] for v in c.scope])))
+        vcsp = replace(draft.finish(), is_bounded=self._old.is_bounded)
+        return Choices(vcsp, self._groups, np.array(self._owner), self._indices)
+
+    def _add_table(self, scope: Sequence[int], costs: Costs) -> bool:
+        owners = [self._owner[v] for v in scope]
+        if (key := (id(costs), *[id(self._indices[v]) for v in scope])) not in self._made:
+            axes = [
+                np.arange(self._old.sizes[v]) if self._indices[v] is None else self._indices[v]
+                for v in scope
+            ]
+            if (
+                np.prod(list(map(len, axes)), dtype=float) + self._draft.table_entries
+                > _MAX_ENTRIES
+            ):
+                return False
+            self._made[key] = costs.map(lambda table: table[np.ix_(*axes)]), costs
+        self._draft.add_table(owners, self._made[key][0], 0)
+        return True
+
+    def _add_sum(self, c: Linear) -> None:
+        terms: dict[int, Any] = {}
+        for v, term in zip(c.scope, c.terms, strict=True):
+            if (indices := self._indices[v]) is None:
+                terms[self._owner[v]] = term
+            else:
+                own = np.array(term, object if max(map(abs, extremes(term))) > 2**40 else int)
+                terms[self._owner[v]] = terms.get(self._owner[v], 0) + own[indices]
+        for owner, term in terms.items():
+            if isinstance(term, np.ndarray):
+                terms[owner] = self._made.setdefault(("term", *term.tolist()), term.tolist())
+        moved = linear(c.label, c.weight, list(terms.items()), c.lower, c.upper)
+        least, most = map(sum, zip(*map(extremes, moved.terms), strict=True))
+        if moved.lower <= least and most <= moved.upper:
+            return
+        shape = tuple(map(len, moved.terms))
+        if len(shape) == 1 or (len(shape) == 2 and shape[0] * shape[1] <= 400):
+            self._draft.add_table(moved.scope, moved.tabulate(shape), c.label)
+        else:
+            self._draft.add_wide(moved)
+
+    def _function(self, c: Function) -> Function:
+        function, positions = c.unwrapped()
+        passed = [c.scope[at] for at in positions]
+        ranks = {owner: at for at, owner in enumerate({self._owner[v]: None for v in passed})}
+        places = tuple([(ranks[self._owner[v]], self._values(v)) for v in passed])
+        made: Any = _on_choices(function, places)
+        # Functions with one code are read together, and fail together.
+        code = self._made.setdefault(("code", code_of(c)), made.__code__.replace())
+        expanded = FunctionType(code, made.__globals__, closure=made.__closure__)
+        domains = tuple([self._draft.domains[owner] for owner in ranks])
+        pricing: Any = {"graded": c.graded, "factor": c.factor, "offset": c.offset}
+        return Function(tuple(ranks), c.label, expanded, domains, c.weight, **pricing)
+
+    def _values(self, v: int) -> tuple[Any, ...] | None:
+        domain, indices = self._old.domains[v], self._indices[v]
+        if indices is None:
+            return None
+        if (key := ("values", id(domain), id(indices))) not in self._made:
+            self._made[key] = tuple([domain[index] for index in indices.tolist()])
+        return self._made[key]
