@@ -29,7 +29,7 @@ _ROUNDS = 3000  # per run, unless a round would then have under 20 moves
 _RISES = 700  # the logarithm of what a multiplier could rise by in one run
 _SLOWEST_RISE, _FASTEST_RISE = 0.01, 0.2  # per round
 _MULTIPLIERS = 5, 1e6  # their range, in temperatures
-_CROWD = 4.0
+_CROWD = 3.0
 _STRICT = 1000  # temperatures
 _FEASIBLE = 0.2  # of the rounds should end with every hard constraint met
 _REFRESH = 100  # times the work of recomputing the graph, between two recomputations
@@ -42,6 +42,7 @@ class Step(NamedTuple):
     rises: float  # moves that would have raised the cost...
     rise_sizes: float  # ...by this much in all
     rises_taken: float  # for no other reason than the temperature
+    feasible_rounds: float
 
 
 class Annealer:
@@ -119,6 +120,17 @@ class Annealer:
         self.state.exchange[0], self._tolerated = 1, 0.3 / self._penalised
         self.set_multipliers(_STRICT * temperature)
 
+    def return_to_best(self, least: float) -> int:
+        """Of this run, with no multiplier under `least`. Returns the work."""
+        state = self.state
+        own = np.maximum(state.multipliers * state.exchange[0], least)
+        np.copyto(state.multipliers, own, where=state.multipliers > 0)
+        state.x[:], state.exchange[0] = self._walk.best, 1
+        self._tolerated = max(self._tolerated / 3, 0.3 / self._penalised)
+        work = self._refresh()
+        self.begin_run()
+        return work
+
     def begin_run(self) -> None:
         self._walk.best[:] = self.state.x
         self._walk.record[:] = self.state.totals[BROKEN], self.state.totals[COST], 0, 0
@@ -183,7 +195,13 @@ class Annealer:
             work += self._refresh()
         work += 60 * MICROSECOND + 3 * len(state.multipliers)
         self._work, self._seconds = self._work + work, self._seconds + clock.elapsed() - began
-        counted = annealing.EVALUATED, annealing.RISES, annealing.RISE_SIZES, annealing.RISES_TAKEN
+        counted = (
+            annealing.EVALUATED,
+            annealing.RISES,
+            annealing.RISE_SIZES,
+            annealing.RISES_TAKEN,
+            annealing.FEASIBLE_ROUNDS,
+        )
         return Step(work, *walk.sums[list(counted)].tolist())
 
     def _choose_moves(self) -> None:

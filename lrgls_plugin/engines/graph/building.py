@@ -25,15 +25,13 @@ from lrgls_plugin.engines.graph.differences import differing_pairs, permutations
 from lrgls_plugin.engines.graph.lowering import Lowering, Placement
 from lrgls_plugin.expressions.parts import Parts
 from lrgls_plugin.expressions.polarity import UP
-from lrgls_plugin.expressions.reading import Meaning
+from lrgls_plugin.expressions.reading import NODE_WORK, Meaning
 from lrgls_plugin.expressions.routes import Route
 from lrgls_plugin.model.blocks import Tables
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import AllDifferent, AllEqual, Linear, Wide, extremes, value_keys
 from lrgls_plugin.transform.definitions import Definition, Demand, definitions_in
 from lrgls_plugin.transform.rewriting import Rewritten
-
-_NODE_WORK = 9  # of recomputing one node
 
 
 @dataclass
@@ -181,7 +179,7 @@ class _Builder:
             if not (route and route.reading):
                 return False
             effort, compiled = route.reading.meaning.effort, route.compiled
-            if compiled and compiled.work < _NODE_WORK * effort:
+            if compiled and compiled.work < NODE_WORK * effort:
                 if assembly.defined.keys().isdisjoint(scope):
                     return False
             self._add_reading(constraint, route.reading.meaning)

@@ -45,6 +45,7 @@ from lrgls_plugin.kernels.random import below, bits, uniform
 from lrgls_plugin.kernels.signatures import Int64s, UInt32Rows
 
 RECENT = 10  # neighbours that are remembered for each value of a permutation
+_PARTNERS, _ROWS = 6, 24  # of a transfer, at most
 _MAX_SCANNED = 2000  # values
 IMPOSSIBLE = -(2**40)  # a length, which stays negative whatever is added to the move
 
@@ -362,6 +363,64 @@ def draw(
 
 
 @inline
+def _amount(near: Neighbourhood, v: int, value: int) -> float:
+    first = near.first_identity[near.domain[v]]
+    return (
+        near.amounts[first + value] if first >= 0 else 1.0 * (near.origin[near.domain[v]] + value)
+    )
+
+
+@inline
+def _nearest(graph: Graph, near: Neighbourhood, v: int, amount: float) -> int:
+    low, high = 0, graph.size[v] - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if _amount(near, v, middle) <= amount else (low, middle)
+    return low if amount - _amount(near, v, low) <= _amount(near, v, high) - amount else high
+
+
+@inline
+def _transfer(
+    graph: Graph,
+    state: State,
+    near: Neighbourhood,
+    move: Move,
+    family: int,
+    row: int,
+    at: int,
+    other: int,
+    rng: np.ndarray,
+) -> int:
+    """Change an amount, and let others in its row make up for it. Maybe so in the next rows too."""
+    size, coins, length = near.first_cell[row + 1] - near.first_cell[row], bits(rng), 0
+    v, is_step = signed(near.cells[near.first_cell[row] + at]), coins & 1
+    value = other_value(graph, state, v, NEARBY if is_step else ANYWHERE, rng)
+    if value < 0:
+        return 0
+    goal = _amount(near, v, 0 if coins & 3 == 2 and state.x[v] else value)
+    step, partners = goal - _amount(near, v, state.x[v]), 1 + below(rng, min(size - 1, _PARTNERS))
+    first, last = near.first_row[family], near.first_row[family + 1]
+    block = (
+        _short(rng, min(last - first, _ROWS))
+        if coins & 4 and family + 2 < len(near.first_row)
+        else 1
+    )
+    start = max(min(row - below(rng, block), last - block), first)
+    for own in range(start, start + block):
+        left = 0.0
+        for k in range(partners + 1):
+            place = (other + k - 1) % size if k else at
+            if k and (place == at or left == 0):
+                continue
+            w = signed(near.cells[near.first_cell[own] + place])
+            old = _amount(near, w, state.x[w])
+            value = _nearest(graph, near, w, old - left if k else old + step if is_step else goal)
+            length, left = put(state, move, length, w, value), left + _amount(near, w, value) - old
+            state.counters[WORK] += 20
+    return length
+
+
+@inline
 def _unordered(
     graph: Graph,
     state: State,
@@ -386,8 +445,7 @@ def _unordered(
         length = put(state, move, 0, v, other_value(graph, state, v, ANYWHERE, rng))
         return put(state, move, length, u, other_value(graph, state, u, ANYWHERE, rng))
     if kind == TRANSFER:
-        amount = min(_short(rng, graph.size[v]), state.x[v], graph.size[u] - 1 - state.x[u])
-        return put(state, move, put(state, move, 0, v, state.x[v] - amount), u, state.x[u] + amount)
+        return _transfer(graph, state, near, move, family, row, at, other, rng)
     if kind == FILL:
         value = below(rng, graph.size[v])
         for k in range(at, min(at + 2 + below(rng, 3), size)):

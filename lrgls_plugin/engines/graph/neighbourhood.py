@@ -1,6 +1,7 @@
 """What moves know of a model: its rows of variables, its values, and what they should keep."""
 
 import dataclasses
+import operator
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,15 @@ import numpy as np
 
 from lrgls_plugin.engines.graph.arrays import HARD
 from lrgls_plugin.engines.graph.building import Layout
-from lrgls_plugin.kernels.signatures import Int32Cube, Int32Rows, Int32s, Int64Rows, Int64s, UInt32s
+from lrgls_plugin.kernels.signatures import (
+    Floats,
+    Int32Cube,
+    Int32Rows,
+    Int32s,
+    Int64Rows,
+    Int64s,
+    UInt32s,
+)
 from lrgls_plugin.model.draft import flatten, starts_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import AllDifferent, Linear
@@ -43,6 +52,7 @@ class Neighbourhood(NamedTuple):
     identity: Int32s  # per value of a domain: equal for equal values
     value_of: Int32Rows  # (domains, identities): the value's index, or -1
     alike: Int32Cube  # (fields, values of all domains, 3): the values in order of each field
+    amounts: Floats  # per value of a domain: itself, if they are rising numbers; else its index
     origin: Int64s  # per domain: the first value of a long range
     first_difference: Int64s  # (variables + 1,)
     differences: UInt32s  # by variable: the variables that must have other values
@@ -179,9 +189,8 @@ def _kinds(
     families: list[list[Sequence[int]]], permutations: list[bool], layout: Layout, vcsp: Vcsp
 ) -> list[tuple[int, int, int]]:
     kinds = [(CHANGE, 0, ANYWHERE)]
-    ordered_values = vcsp.sizes.max() > 4 and any(
-        isinstance(domain, range) for domain in vcsp.domains
-    )
+    domains = {id(domain): domain for domain in vcsp.domains if len(domain) > 4}
+    ordered_values = any(map(_are_amounts, domains.values()))
     kinds += [(CHANGE, 0, NEARBY)] * bool(ordered_values)
     cliques = sum(isinstance(c, AllDifferent) and c.is_hard for c in vcsp.wide)
     kinds += [(KEMPE, 0, ANYWHERE)] * bool(len(layout.differences) or cliques > 1)
@@ -235,8 +244,23 @@ def _values(vcsp: Vcsp) -> dict[str, np.ndarray]:
         "identity": identity,
         "value_of": index,
         "alike": _alike([d for d, row in zip(domains, rows, strict=True) if row]),
+        "amounts": np.concatenate(
+            [[], *(_amounts(d) for d, row in zip(domains, rows, strict=True) if row)]
+        ),
         "origin": np.array(origins, np.int64),
     }
+
+
+def _are_amounts(domain: Sequence[Any]) -> bool:
+    if isinstance(domain, range):
+        return domain.step > 0
+    are_numbers = {int, float}.issuperset(map(type, domain))
+    return are_numbers and all(map(operator.lt, domain, domain[1:]))
+
+
+def _amounts(domain: Sequence[Any]) -> np.ndarray:
+    is_usable = _are_amounts(domain) and -1e15 < domain[0] <= domain[-1] < 1e15
+    return np.array(domain if is_usable else range(len(domain)), float)
 
 
 def _fields(value: Any) -> Sequence[Any]:

@@ -20,6 +20,9 @@ _SORTIES = 6
 _FINE = 4
 # A run is caught if it is this few temperatures above a best that has stood for this part of it.
 _CAUGHT, _IDLE = 2, 0.06
+# Past this part of a run, a walk that has been infeasible for that part returns to its best.
+_SETTLING, _ASTRAY = 0.35, 0.06
+_FIRM = 3  # its multipliers are then at least this many first temperatures
 _SLOW_GROWTH = 1.1
 _FORGETTING = 5  # steps, after which a run has left the place where the last one ended
 _STEPS = 60  # of a run, at least
@@ -121,7 +124,7 @@ def _cool(
     """The last run cools by the clock, since counted work only approximates time."""
     context, levels, done, progress = annealer.search.context, [], 0, 0.0
     clock = context.controller.clock
-    seconds, improved_at = 0.99 * clock.remaining(), 0.0
+    seconds, improved_at, met_at = 0.99 * clock.remaining(), 0.0, 0.0
     while progress < 1:
         temperature = hot * (cold / hot) ** min(progress / (1 - _QUENCH), 1)
         temperature *= _QUENCH_FACTOR ** max(1 - (1 - progress) / _QUENCH, 0)
@@ -138,6 +141,10 @@ def _cool(
         yield step.work
         if annealer.is_left_behind and length > _FIRST_RUN[1] and len(levels) > _FORGETTING:
             break
+        met_at = progress if step.feasible_rounds or annealer.price < before else met_at
+        if progress > max(met_at + _ASTRAY, _SETTLING) and annealer.price[0] == 0:
+            met_at = progress
+            yield annealer.return_to_best(_FIRM * hot)
         improved_at = progress if levels[-1].improved else improved_at
         is_idle = until_time_is_up and improved_at + _IDLE < progress < 0.6
         if is_idle and annealer.excess < _CAUGHT * temperature and _is_fine(annealer, hot):

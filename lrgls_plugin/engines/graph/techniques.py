@@ -80,7 +80,7 @@ def _on_values(search: GraphSearch) -> list[Technique]:
     # Where nothing is soft, repair mostly needs no help.
     start = _EASY if has_costs else 10 * _EASY + _PER_CONSTRAINT * len(vcsp.wide)
     set_up = set_up_work(vcsp)
-    is_large = has_costs and set_up > _EASY  # the others' set-up alone would take longer
+    is_large = has_costs and set_up > _EASY / 4  # the others' set-up alone would take longer
     found = [Technique("graph", _annealing(search), share, 0 if is_large else start, True, set_up)]
     if has_costs and (
         any(c.is_hard for c in vcsp.wide) or any(b.costs.forbids for b in vcsp.dense)

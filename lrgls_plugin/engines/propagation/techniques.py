@@ -8,7 +8,7 @@ import numpy as np
 from lrgls_plugin import startup
 from lrgls_plugin.engines.propagation.search import PropagationSearch
 from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import AllDifferent, Linear
+from lrgls_plugin.model.wide import AllDifferent, Linear, Wide
 from lrgls_plugin.runtime.schedule import Technique
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
@@ -54,7 +54,7 @@ def _likely_times(vcsp: Vcsp) -> np.ndarray:
     for c in vcsp.wide:
         if isinstance(c, AllDifferent):
             is_place[list(c.scope)] = True
-    scopes = [c.scope for c in vcsp.wide if c.is_hard and not isinstance(c, AllDifferent)]
+    scopes = [c.scope for c in vcsp.wide if c.is_hard and not _is_about_places(c)]
     large = set(np.flatnonzero(is_large).tolist())
     is_tied[[v for scope in scopes if len(large.intersection(scope)) > 1 for v in scope]] = True
     for block in vcsp.dense:
@@ -63,6 +63,13 @@ def _likely_times(vcsp: Vcsp) -> np.ndarray:
         ):
             is_tied[block.scopes[is_large[block.scopes].sum(1) > 1]] = True
     return vcsp.sizes[is_large & is_tied & ~is_place]
+
+
+def _is_about_places(c: Wide) -> bool:
+    """Whether it only asks who has the same value, and not who is earlier."""
+    if isinstance(c, Linear):
+        return all(len(own) - own.count(0) <= 1 for own in c.terms[:8])
+    return isinstance(c, AllDifferent)
 
 
 def _longest_field(domain: Sequence[Any]) -> int:
