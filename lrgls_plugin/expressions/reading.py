@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from lrgls_plugin.expressions.copies import Template
     from lrgls_plugin.expressions.interpreter import Interpreter
 
+NODE_WORK = 9  # of recomputing one node
 _SAMPLED_VARIABLES = 6
 _ROUNDING = 1e-9
 

@@ -15,7 +15,7 @@ from lrgls_plugin.clock import Clock
 from lrgls_plugin.costs import parse_costs
 from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.heap import new_heap
-from lrgls_plugin.expressions.reading import Reading
+from lrgls_plugin.expressions.reading import NODE_WORK, Reading
 from lrgls_plugin.expressions.routes import (
     CLOSELY_CHECKED,
     GRAPH,
@@ -47,6 +47,8 @@ _LAST_SEARCH = 1.0  # seconds
 _KEPT_BY_SUMS = 0.25  # of the time limit, for the search
 # The part of the limit that shows the pace of reading, and how far past its time that must point.
 _TELLING, _HOPELESS = 0.04, 1.5
+_TELLING_STEPS, _MANY_STEPS = 15_000, 100_000  # of reading one code: so far, and still to come
+_SLOWER = 3  # than a graph, which machine code may be if it spares that
 _QUICK_GRAPH = 12  # nodes per change, under which machine code is not worth trying
 
 
@@ -207,6 +209,7 @@ class _Rewriter:
         self._budget, self._unread_because = _Budget(clock), vcsp.seen.unread_because
         self._router = Router(len(vcsp.sizes), vcsp.seen.distrusted, self._budget.proceed)
         self._result, self._summed = Rewritten(vcsp), set[Function]()
+        self._compiled: dict[Function, Route] = {}  # and not read
         self._compiling = threading.Lock()
 
     def read(self, wanted: Callable[[Function], bool]) -> None:
@@ -256,7 +259,10 @@ class _Rewriter:
 
     def _read_singly(self, families: list[Family]) -> None:
         with contextlib.closing(self._budget.affordable(families, self._summed)) as due:
-            for first, *_ in due:
+            steps, has_compiled = 0, False
+            for done, (first, *_) in enumerate(due, 1):
+                if first in self._compiled:
+                    continue
                 try:
                     reading = self._router.read(first)
                 except Unreadable as error:
@@ -267,6 +273,24 @@ class _Rewriter:
                     self._result.unchallenged.add(reading)
                 elif reading.meaning.is_exact or math.isinf(reading.meaning.error):
                     reading.meaning.tests = []  # they would keep the whole graph alive
+                if (
+                    self._search
+                    and not (first.is_hard or has_compiled)
+                    and _is_slow(first, reading)
+                ):
+                    steps += reading.meaning.steps
+                    if steps > _TELLING_STEPS and steps * (len(families) / done - 1) > _MANY_STEPS:
+                        has_compiled = True
+                        self._compile_instead(families[done:], reading.meaning.effort)
+
+    def _compile_instead(self, families: list[Family], effort: float) -> None:
+        """Many graphs take long to read. Where machine code is nearly as quick, it alone serves."""
+        routes = {c: Route() for family in families for c in family if not c.is_hard}
+        self._compile(routes)
+        for family in families:
+            own = routes.get(family[0], Route()).compiled
+            if own and own.work < _SLOWER * NODE_WORK * effort:
+                self._compiled |= {c: routes[c] for c in family}
 
     def _enter(self, first: Function, reading: Reading) -> None:
         """Adds what is exact to the draft."""
@@ -297,7 +321,7 @@ class _Rewriter:
     def finish(self) -> Rewritten:
         result, routes = self._result, self._routes
         result.routes = {
-            c: routes[c] if c is first else replace(routes[first])
+            c: self._compiled.get(c) or (routes[c] if c is first else replace(routes[first]))
             for first, family in self._families.items()
             for c in family
         }
@@ -306,7 +330,7 @@ class _Rewriter:
         self._draft.wide += result.routes
         made = self._draft.finish()
         result.vcsp = replace(self._vcsp.including(made), clauses=(), wide=made.wide)
-        unread = {c: route for c, route in result.routes.items() if not route.reading}
+        unread = {c: route for c, route in result.routes.items() if not route.is_native}
         if self._unread_because:
             for route in unread.values():
                 route.obstacle = Unreadable(self._unread_because)
@@ -321,22 +345,26 @@ class _Rewriter:
         with self._compiling:
             if wanted is not None:
                 self._budget.lift()
-            due = filter(self._is_slow, routes) if wanted is None else wanted
+            due = (c for c, own in routes.items() if own.reading and _is_slow(c, own.reading))
             self._compile(
-                {c: routes[c] for c in due if routes[c].reading and not routes[c].compiled}
+                {
+                    c: routes[c]
+                    for c in (due if wanted is None else wanted)
+                    if routes[c].reading and not routes[c].compiled
+                }
             )
-
-    def _is_slow(self, constraint: Function) -> bool:
-        reading = self._result.routes[constraint].reading
-        # Repair tries every value of a small predicate's variables, which a graph cannot serve.
-        is_small = len(constraint.scope) <= 3 and not constraint.graded
-        least = _QUICK_GRAPH + len(constraint.scope) / 2  # machine code looks at every argument
-        return is_small or bool(reading and reading.meaning.effort > least)
 
     def _compile(self, routes: dict[Function, Route]) -> None:
         with contextlib.suppress(_TooSlow):
             if routes:
                 self._router.compile(routes)
+
+
+def _is_slow(constraint: Function, reading: Reading) -> bool:
+    # Repair tries every value of a small predicate's variables, which a graph cannot serve.
+    is_small = len(constraint.scope) <= 3 and not constraint.graded
+    # Machine code looks at every argument.
+    return is_small or reading.meaning.effort > _QUICK_GRAPH + len(constraint.scope) / 2
 
 
 def _is_large(constraint: Function) -> bool:
