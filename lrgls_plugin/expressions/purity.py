@@ -40,7 +40,8 @@ isalpha isdigit isdisjoint islower isocalendar isoformat isoweekday issubset iss
 items join keys lower lstrip match max mean min most_common nonzero partition prod ravel
 removeprefix removesuffix replace reshape rfind round rsplit rstrip search split startswith std
 strftime strip sum symmetric_difference time timestamp title tolist toordinal total total_seconds
-trace transpose union upper values var weekday zfill _asdict _replace"""
+trace transpose union upper values var weekday zfill _asdict _replace
+isalnum isnumeric isspace ljust rindex rjust rpartition splitlines strptime swapcase"""
 PURE_METHODS = frozenset(_METHODS.split())
 _MUTATING = "setitem delitem insort iadd iconcat imul ior iand isub ixor call methodcaller"
 _MUTATING_FUNCTIONS = (*_MUTATING.split(), "getcontext", "setcontext")

@@ -107,7 +107,7 @@ def _refute_cycle(network: Network, tree: Tree, edge: int) -> bool:
     first, edges = tree.counters[REASONS], network.edges
     note(tree, edges[edge, SIDE], edges[edge, LEVEL])
     t = tree.last[edges[edge, FROM]]
-    while t != tree.last[edges[edge, TO]]:
+    while tree.events[t, SIDE] != edges[edge, TO]:
         own = tree.events[t, REASON]
         note(tree, edges[own, SIDE], edges[own, LEVEL])
         t = tree.events[t, DETAIL]
@@ -118,11 +118,17 @@ def _refute_cycle(network: Network, tree: Tree, edge: int) -> bool:
 def _follow(network: Network, tree: Tree, edge: int, source: int, level: int) -> bool:
     """An edge that is on raises its end to this level."""
     to, parent = network.edges[unsigned(edge), TO], tree.last[unsigned(source)]
-    earlier, t = tree.last[unsigned(to)], parent
-    if earlier >= tree.depths[tree.counters[NOW], 0]:
-        while t > earlier and tree.events[unsigned(t), KIND] == BY_EDGE:
-            t = tree.events[unsigned(t), DETAIL]
-        if t == earlier:
+    earlier, t, start = tree.last[unsigned(to)], parent, tree.depths[tree.counters[NOW], 0]
+    if earlier >= start:
+        # Several rises may chase each other round a cycle, so now and then it looks further back.
+        oldest = earlier if tree.counters[TRAIL] & 127 else start
+        while t >= oldest and tree.events[unsigned(t), SIDE] != to:
+            t = (
+                tree.events[unsigned(t), DETAIL]
+                if tree.events[unsigned(t), KIND] == BY_EDGE
+                else -1
+            )
+        if t >= oldest:
             return _refute_cycle(network, tree, edge)
     return push(tree, to, level, BY_EDGE, edge, parent)
 

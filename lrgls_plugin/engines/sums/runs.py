@@ -9,7 +9,7 @@ import numpy as np
 from lrgls_plugin.engines.sums import dual, ejections
 from lrgls_plugin.engines.sums.core import Restriction, impossible_values, restrict
 from lrgls_plugin.engines.sums.ejections import BEST_COST, MOVES, RISES, STRICTNESS
-from lrgls_plugin.engines.sums.rows import Program
+from lrgls_plugin.engines.sums.rows import Program, Rows
 from lrgls_plugin.engines.sums.search import SumSearch
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
@@ -23,21 +23,42 @@ _SPREAD = 30  # of the rows' surcharges around their median
 
 def relaxation_runs(search: SumSearch, program: Program) -> Steps:
     rows, context = program.rows, search.context
-    ascent, each = dual.new_ascent(rows), len(rows.row) + 2 * len(rows.cost) + 6 * len(rows.limit)
-    proved_after = 0
+    ascent, proved_after = dual.new_ascent(rows), 0
     while not dual.has_converged(ascent):
-        iterations = context.slice // each + 1
-        dual.ascend(rows, ascent, iterations)
+        work = _ascend(rows, ascent, context.slice)
         search.bound = max(float(ascent.record[dual.BOUND]), 0)
-        yield iterations * each
+        yield work
         if ascent.record[dual.ITERATIONS] > 2 * proved_after + 40:
             proved_after = int(ascent.record[dual.ITERATIONS])
             if _prove(search, program, dual.certified(rows, ascent.multipliers)):
                 return
-            yield 10 * each
+            yield 10 * _iteration_work(rows)
     prices, search.has_converged = dual.certified(rows, ascent.multipliers), True
     if not _prove(search, program, prices) and program.is_whole:
         yield from _Cores(search, program, ascent.multipliers, prices).runs()
+
+
+def refutation(search: SumSearch, program: Program) -> Steps:
+    """Made-up costs break the ties. If the rows cannot hold, the bound soon passes them all."""
+    rows, context = program.rows, search.context
+    cost = np.where(rows.cost < np.inf, context.random.random(len(rows.cost)), np.inf)
+    rows = rows._replace(cost=cost, cap=np.where(rows.weight < np.inf, 0, rows.cap))
+    ascent, dearest = dual.new_ascent(rows), len(rows.first_value)
+    while not dual.has_converged(ascent) and ascent.record[dual.BOUND] <= 2 * dearest:
+        yield _ascend(rows, ascent, context.slice)
+    bound = dual.certified(rows, ascent.multipliers).bound
+    if bound is None or bound > dearest:
+        search.reporter.prove_infeasible()
+
+
+def _iteration_work(rows: Rows) -> int:
+    return len(rows.row) + 2 * len(rows.cost) + 6 * len(rows.limit)
+
+
+def _ascend(rows: Rows, ascent: dual.Ascent, budget: int) -> int:
+    iterations = budget // _iteration_work(rows) + 1
+    dual.ascend(rows, ascent, iterations)
+    return iterations * _iteration_work(rows)
 
 
 def _prove(search: SumSearch, program: Program, prices: dual.Prices) -> bool:

@@ -49,7 +49,7 @@ def _counting(search: SumSearch, others: Callable[[], float]) -> list[Technique]
     def share() -> float:
         return others() * _BOUNDING * (search.context.controller.cost is None)
 
-    steps = _relaxation(search, searches=False)
+    steps = _relaxation(search, with_costs=False)
     return [Technique("relaxation", steps, share, 2 * _EASY, True, set_up_work(search.vcsp))]
 
 
@@ -77,12 +77,11 @@ def _is_cover(vcsp: Vcsp) -> bool:
     return bool(is_costly[literals[lengths >= _LONG]].sum() > _COVERING * len(literals))
 
 
-def _relaxation(search: SumSearch, searches: bool = True) -> Steps:
+def _relaxation(search: SumSearch, with_costs: bool = True) -> Steps:
     if program := (yield from program_of(search.vcsp, search.routes, search.context.proceed)):
-        program = program._replace(is_whole=program.is_whole and searches)
         search.is_whole = program.is_whole
         with startup.loading:
-            from lrgls_plugin.engines.sums.runs import relaxation_runs
-        for work in relaxation_runs(search, program):
+            from lrgls_plugin.engines.sums.runs import refutation, relaxation_runs
+        for work in (relaxation_runs if with_costs else refutation)(search, program):
             search.work += work
             yield work

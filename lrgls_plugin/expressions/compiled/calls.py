@@ -2,7 +2,9 @@
 
 import ast
 import functools
+import inspect
 import operator
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from types import FunctionType
@@ -10,7 +12,7 @@ from typing import Any
 
 from lrgls_plugin.expressions import breaches, guards
 from lrgls_plugin.expressions.calling import OPERATORS, bind, name_of_callable, unwrap
-from lrgls_plugin.expressions.compiled import prelude
+from lrgls_plugin.expressions.compiled import patterns, prelude
 from lrgls_plugin.expressions.compiled.compiler import (
     OWN_MODULES,
     Bundle,
@@ -198,6 +200,8 @@ class Calls(Instances):
         function: Any = None
         if kind is str and name == "join":
             function = prelude.joined
+        elif kind is re.Pattern and name in patterns.METHODS:
+            return Routine(functools.partial(self._match, owner, name))
         elif kind in (list, tuple) and name in prelude.LIST_METHODS:
             function = prelude.LIST_METHODS[name]
         elif kind in (set, frozenset, dict) and name == "copy":
@@ -215,6 +219,26 @@ class Calls(Instances):
         if not things:
             raise Unreadable(f"it uses `.{name}` of a value that it computes")
         return self.tabulate(getattr, owner, self.types.known(name))
+
+    def _match(self, pattern: Value, name: str, given: Sequence[Any], keywords: Any) -> Any:
+        if self.is_tabular(*given):
+            return self.call(
+                self.tabulate(getattr, pattern, self.types.known(name)), given, keywords
+            )
+        for thing in self.things(pattern):
+            patterns.steps_of(thing)  # it says what it cannot take
+        return self.call(self.types.known(patterns.METHODS[name]), [pattern, *given], keywords)
+
+    def _getattr(self, owner: Any, name: Value) -> Any:
+        if not self.constant(name):
+            return self.among(
+                [
+                    (self.truth(self.tabulate(operator.eq, name, known)), known)  # type: ignore[misc]
+                    for known in map(self.types.known, self.things(name)[:_MAX_CALLEES])
+                ],
+                lambda known: self._getattr(owner, known),
+            )
+        return self.method(owner, self.constant(name)[0])
 
     def _method_by_cases(self, owner: Value, name: str) -> Any:
         kinds = [self.kind_of(option) for _, option in self.options(owner)]
@@ -326,6 +350,11 @@ def _call_by_names(function: Any, names: tuple[str, ...], *values: Any) -> Any:
     return function(*values[:first], **dict(zip(names, values[first:], strict=True)))
 
 
+def _has(owner: Any, name: str) -> bool:
+    """Without running a property."""
+    return inspect.getattr_static(owner, name, _has) is not _has
+
+
 def _shape(function: Any) -> Hashable:
     plain, bound, keywords = unwrap(function)
     if type(plain) is not FunctionType:
@@ -346,6 +375,10 @@ _PRIMITIVES: dict[Any, Callable[..., Any]] = {
     zip: Calls._zip,
     isinstance: Calls._isinstance,
     type: Calls._type,
+    getattr: Calls._getattr,
+    hasattr: lambda calls, owner, name: calls.tabulate(_has, owner, name),
+    patterns.steps_of: lambda calls, *given: calls.tabulate(patterns.steps_of, *given),
+    patterns.classes_of: lambda calls, *given: calls.tabulate(patterns.classes_of, *given),
     prelude.hash_of: lambda calls, value: Value(
         INT, (calls.plain("and", calls.hash(value), 2**40 - 1),)
     ),

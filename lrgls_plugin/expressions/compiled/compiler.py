@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lrgls_plugin.expressions import breaches
 from lrgls_plugin.expressions.calling import OPERATORS, outer_value, unsupported
-from lrgls_plugin.expressions.compiled import dates, prelude
+from lrgls_plugin.expressions.compiled import dates, patterns, prelude
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Handler, Test
 from lrgls_plugin.expressions.compiled.operators import Operators
 from lrgls_plugin.expressions.compiled.types import Lists, Record, Value, is_either
@@ -23,7 +23,7 @@ from lrgls_plugin.expressions.source import (
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Consumer = Callable[[Any], object]
-OWN_MODULES = (prelude.__name__, dates.__name__, breaches.__name__)
+OWN_MODULES = (prelude.__name__, dates.__name__, patterns.__name__, breaches.__name__)
 
 
 @dataclass(eq=False)

@@ -425,6 +425,9 @@ class Operators(Lookups):
     def contains(self, container: Any, value: Value) -> Test:
         if is_either(container := self.present(container)):
             return self.test_cases(container, lambda option: self.contains(option, value))
+        is_text = self.kind_of(container) in (str, prelude.Text)
+        if self.kind_of(value) is prelude.Text and not is_text:  # it has no hash
+            return self.truth(self.use(prelude.contains, container, value))
         if method := self.special(container, "__contains__"):
             return self.truth(self.use(method, container, value))
         things = self.things(container)

@@ -10,12 +10,13 @@ import heapq
 import itertools
 import math
 import operator
+import re
 import statistics
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from lrgls_plugin.expressions.compiled import dates
+from lrgls_plugin.expressions.compiled import dates, patterns
 
 
 class _Missing(NamedTuple):
@@ -509,6 +510,22 @@ class Text(NamedTuple):
     def __contains__(self, part: Any) -> Any:
         return self.find(part) >= 0
 
+    def __int__(self) -> Any:
+        return _reduce(lambda total, digit: 10 * total + digit, map(int, self.letters))
+
+    def lstrip(self, unwanted: Any = " ") -> Any:
+        kept = (at for at, letter in enumerate(self.letters) if letter not in unwanted)
+        return Text(self.letters[next(kept, len(self)) :])
+
+    def rstrip(self, unwanted: Any = " ") -> Any:
+        return Text(self.letters[::-1]).lstrip(unwanted)[::-1]
+
+    def strip(self, unwanted: Any = " ") -> Any:
+        return self.lstrip(unwanted).rstrip(unwanted)
+
+    def replace(self, old: Any, new: Any) -> Any:
+        return joined(new, self.split(old))
+
     def startswith(self, part: Any, start: Any = 0) -> Any:
         fits = start + len(part) <= len(self.letters)
         return fits and all(self.letters[start + k] == letter for k, letter in enumerate(part))
@@ -759,7 +776,12 @@ def _mapping(factory: Any = None, source: Any = None) -> Any:
     return made
 
 
+def _from_keys(keys: Any, value: Any = None) -> Any:
+    return {key: value for key in keys}  # noqa: C420
+
+
 CLASSES: dict[Any, Any] = {Range: range, Text: str, Set: set, Dict: dict, **dates.CLASSES}
+CLASSES[patterns.Match] = re.Match
 # Those that make an iterator or something that can change; they never run at compile time.
 MAKERS: dict[Any, Any] = {
     iter: _iter,
@@ -773,7 +795,9 @@ MAKERS: dict[Any, Any] = {
     sorted: _sorted,
     set: _set,
     dict: lambda source=None: _mapping(None, source),
-    dict.fromkeys: lambda keys, value=None: {key: value for key in keys},  # noqa: C420
+    dict.fromkeys: _from_keys,
+    collections.OrderedDict: lambda source=None: _mapping(None, source),
+    collections.OrderedDict.fromkeys: _from_keys,
     collections.deque: as_new_list,
     collections.defaultdict: _mapping,
     collections.Counter: lambda source=None: _mapping(collections.Counter, source),
@@ -798,6 +822,7 @@ MAKERS: dict[Any, Any] = {
     bisect.insort: lambda row, value: _insert(row, bisect.bisect(row, value), value),
 }
 FUNCTIONS: dict[Any, Any] = {
+    **patterns.FUNCTIONS,
     tuple: as_new_list,
     frozenset: _set,
     sum: _sum,
