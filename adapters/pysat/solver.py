@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from lrgls_plugin import ModelError, Result, Status
-from lrgls_plugin.adapter_api import UNSET, Clock, Controller, Number, parse_options, run
+from lrgls_plugin.adapter_api import UNSET, Clock, Controller, Number, Vcsp, parse_options, run
 
+from .opening import Opening, suits
 from .translate import FormulaCopy, VariableMap, checked
 
 # They tune an exact solver's inner workings, and have no counterpart here.
@@ -39,6 +40,8 @@ class LRGLS:
         self._falsified: list[np.ndarray] = []
         self._clock: Clock | None = None
         self._interrupted = threading.Event()
+        self._opening: Opening | None = None
+        self._proofs = 0  # in a row
         self._seconds = 0.0
         self._setup_seconds = setup.elapsed()
 
@@ -50,7 +53,7 @@ class LRGLS:
 
     def delete(self) -> None:
         """Free the formula. The last answer stays."""
-        self._copy = None
+        self._copy = self._opening = None
 
     @property
     def _formula(self) -> FormulaCopy:
@@ -61,8 +64,12 @@ class LRGLS:
     def add_clause(self, clause: Iterable[Any], weight: Number | None = None) -> None:
         """Hard without a weight. `[literals, k]` and `[literals, k, weights]` are hard at-mosts."""
         clause = list(clause)
+        opening, self._opening = self._opening, None
         if not (clause and isinstance(clause[0], Iterable)):
             self._formula.add_clause(clause, weight)
+            if opening and clause and weight is None:
+                opening.add(list(map(int, clause)))
+                self._opening = opening
         elif weight is None:
             self._formula.add_at_most(clause)
         else:
@@ -73,11 +80,17 @@ class LRGLS:
     ) -> None:
         """Costs `weight` once, unless all of the clauses hold."""
         self._formula.add_group(clauses, weight, name)
+        self._opening = None
 
     def compute(
-        self, expect_interrupt: bool = False, *, assumptions: Iterable[int] = ()
+        self, expect_interrupt: bool | Iterable[int] = False, *, assumptions: Iterable[int] = ()
     ) -> list[int] | None:
-        """The best model found, as signed literals for 1..nv, or None if there is none."""
+        """The best model found, as signed literals for 1..nv, or None if there is none.
+
+        Literals in the place of RC2's flag are assumptions too.
+        """
+        if isinstance(expect_interrupt, Iterable):
+            assumptions = [*expect_interrupt, *assumptions]
         formula, clock = self._formula, self._start_clock()
         assumed = checked(assumptions, "the assumptions")
         phases = [literal for literal in self._phases if abs(literal) <= formula.variables]
@@ -87,7 +100,12 @@ class LRGLS:
         # After a first model the start is complete, so that it counts even with no time to search.
         start = np.full(len(vcsp.sizes), UNSET if self.model is None else 0, np.int32)
         start[np.abs(known) - 1] = known > 0
-        self.result = result = run(vcsp, self._options, clock, start, self._open, "on demand")
+        is_plain = not (assumed or phases) and len(vcsp.sizes) == formula.variables
+        result = self._opened(vcsp, clock) if is_plain else None
+        self.result = result = result or run(
+            vcsp, self._options, clock, start, self._open, "on demand"
+        )
+        self._proofs = self._proofs + 1 if result.status == Status.OPTIMAL else 0
         self.cost, self.model, self._falsified = result.cost, None, []
         self._seconds += result.seconds
         if not result.feasible:
@@ -156,13 +174,30 @@ class LRGLS:
     def oracle(self) -> "_Oracle":
         return _Oracle(self)
 
+    def _opened(self, vcsp: Vcsp, clock: Clock) -> Result | None:
+        """Programs such as Hitman make many small calls, and each search would start afresh."""
+        options = self._options
+        if options.fixed or options.change_cost or options.progress or options.on_improvement:
+            return None
+        if options.method != "auto" or clock.stopped():
+            return None
+        if not self._opening and self._proofs >= 2 and suits(vcsp):
+            self._opening = Opening(vcsp)
+        if self._opening:
+            controller = Controller(vcsp.observed(), options, clock)
+            if self._opening.solves(controller):
+                return controller.result()
+            self._opening, self._proofs = None, 0
+        return None
+
     def _open(self, controller: Controller, start: np.ndarray) -> None:
         controller.oracle_counts = self._counts
 
     def _start_clock(self) -> Clock:
         """Copying the formula counts against the first search's limit."""
         limit = self._options.time_limit
-        self._clock = Clock(limit and max(limit - self._setup_seconds, min(limit / 4, 0.2)))
+        limit = limit and max(limit - self._setup_seconds, min(limit / 4, 0.2))
+        self._clock = Clock(limit, request=self._options.stop)
         self._setup_seconds = 0.0
         if self._interrupted.is_set():
             self._clock.stop("interrupt")
@@ -176,6 +211,7 @@ class LRGLS:
         else:
             satisfied = sorted({*range(len(soft))} - {*broken})
             self._formula.require_breaking_one([soft[index] for index in satisfied])
+            self._opening = None
 
 
 class _Oracle:

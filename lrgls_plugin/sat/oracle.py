@@ -103,6 +103,10 @@ class Oracle:
         # On the main thread PySAT would take over Ctrl-C and jump out of the solver mid-step.
         return self._thread.submit(self._solver.solve_limited, assumptions).result()
 
+    def implied_by(self, literal: int) -> list[int]:
+        """By unit propagation, up to a conflict if there is one."""
+        return self._solver.propagate([literal])[1]
+
     def model(self, variables: int) -> np.ndarray:
         """Values of the first variables, after a positive answer."""
         known = self._solver.get_model()[:variables]

@@ -3,14 +3,15 @@
 import math
 
 from lrgls_plugin.runtime.schedule import Technique
-from lrgls_plugin.sat.cores import CoreSearch
+from lrgls_plugin.sat.cores import CoreSearch, Manner
 from lrgls_plugin.sat.neighbourhoods import oracle_search
 from lrgls_plugin.sat.search import FormulaSearch
-from lrgls_plugin.work import SECOND, Steps
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, SECOND, Steps
 
 _WITH_HARD_CLAUSES, _WITHOUT_HARD_CLAUSES = 2.5, 0.2  # the oracle's share beside the flips
 # Alone, and in all: the most work, and the greatest part of the time limit.
 _TRIAL = (1 * SECOND, 0.02), (3 * SECOND, 0.05)
+_HEAD_START, _TURN = 40 * MILLISECOND, 500 * MICROSECOND
 _STALLED = 2  # extra shares for the oracle, as time passes without a better assignment
 _ON_TRIAL = 30
 _LOADING = 300  # work per literal, to give a formula to the oracle
@@ -41,6 +42,24 @@ def techniques(search: FormulaSearch, alone: bool) -> list[Technique]:
     ]
 
 
+def _by_turns(search: FormulaSearch) -> Steps:
+    """Each manner proves formulas at once on which the other is lost. The likelier one starts."""
+    manners = [Manner.PLAIN, Manner.THOROUGH]
+    if len(set(search.formula.weights[:: len(search.formula.weights) // 200 + 1].tolist())) > 2:
+        manners.reverse()
+    first, second = (CoreSearch(search, manner).steps() for manner in manners)
+    works = {first: 0, second: _HEAD_START}
+    while True:
+        steps, work = min(works, key=works.__getitem__), 0
+        for spent in steps:
+            if (work := work + spent) > _TURN:
+                break
+        yield work
+        if work <= _TURN:
+            return
+        works[steps] += work
+
+
 class Trial:
     """Programs written for RC2 expect a proof wherever it finds one at once, so its method leads.
 
@@ -57,7 +76,7 @@ class Trial:
         ]
         is_on = context.worker == 0 and context.allows("cores")
         self._alone, self._left = (work * (is_on and loading < work) for work in works)
-        self._steps = CoreSearch(search, is_plain=True).steps()
+        self._steps = _by_turns(search)
         if is_on:
             context.controller.least_work = int(1.25 * self._left)
 

@@ -208,3 +208,20 @@ def test_a_wide_at_most_constraint_is_kept_from_the_start():
     formula.append([items, 1000], is_atmost=True)
     formula.extend([[item] for item in items], weights=[1 + item % 7 for item in items])
     assert LRGLS(formula, target_cost=sum(formula.wght) - 6000).solve()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_series_of_calls_stays_optimal_as_clauses_are_added(seed):
+    r, formula = random.Random(seed), WCNF()
+    formula.extend([[-v] for v in range(1, 15)], weights=[r.randint(1, 40) for _ in range(14)])
+    formula.append([3, -4], weight=7)
+    with LRGLS(formula) as solver:
+        for step in range(14):
+            clause = [v * r.choice([1, 1, 1, -1]) for v in r.sample(range(1, 17), 3)]
+            weight = 9 if step == 8 else None
+            solver.add_clause(clause, weight)
+            formula.append(clause, weight)
+            with RC2(formula) as exact:
+                exact.compute()
+                assert solver.compute() is not None
+                assert (solver.cost, solver.found_optimum()) == (exact.cost, True)
