@@ -28,6 +28,8 @@ def search_choices(
 
 def _search(controller: Controller, start: np.ndarray, choices: Choices, search: Search) -> None:
     best, clock = controller.incumbent, controller.clock
+    controller.challenge()  # the bound comes back when there is no time left for that
+    clock.proceed()
 
     def forward(result: Result) -> None:
         controller.offer(choices.lift(result._indices))

@@ -1,8 +1,9 @@
 """Turn each group of flags, of which at most one is on, into one variable that names it."""
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from lrgls_plugin.costs import Costs
 from lrgls_plugin.expressions.routes import code_of
+from lrgls_plugin.model.blocks import Tables
 from lrgls_plugin.model.draft import Draft, starts_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
@@ -66,7 +68,11 @@ def choices_in(rewritten: Rewritten, proceed: Callable[[], None]) -> Choices | N
     vcsp = rewritten.vcsp
     if not all(route.is_native for route in rewritten.routes.values()):
         return None
-    groups = _disjoint([group for c in vcsp.wide if (group := _as_group(c))])
+    groups = [group for c in vcsp.wide if (group := _as_group(c))]
+    groups = _disjoint(
+        groups + [group for block in vcsp.tables for group in _groups_of(block)],
+        [c.scope for c in rewritten.routes],
+    )
     flags = {v for group in groups for v in group.flags}
     others = (c for c in vcsp.wide if not isinstance(c, Linear | Function))
     if 2 * len(flags) < np.count_nonzero(vcsp.sizes > 1) or len(groups) < 2:
@@ -91,24 +97,48 @@ def _as_group(c: Any) -> _Group | None:
     return _Group([v for v, _ in flags], on, c.lower > base)
 
 
-def _disjoint(groups: list[_Group]) -> list[_Group]:
-    """Groups of one kind are the rows or the columns of a matrix. The two must not be mixed."""
+def _groups_of(block: Tables) -> list[_Group]:
+    """A short sum has become a table, which allows no two flags together."""
+    forbidden = block.costs.forbidden
+    if forbidden.ndim < 3 or {*forbidden.shape} != {2} or forbidden.all():
+        return []
+    allowed = np.argwhere(~forbidden)
+    on = (2 * allowed.sum(0) < len(allowed)).astype(int)
+    lit = (allowed == on).sum(1)
+    is_exact = bool(lit.min())
+    return [_Group(scope, on.tolist(), is_exact) for scope in block.scopes.tolist()] * bool(
+        lit.max() == 1
+    )
+
+
+def _disjoint(groups: list[_Group], scopes: list[tuple[int, ...]]) -> list[_Group]:
+    """The rows of a matrix or its columns: whichever leaves the functions fewer variables."""
     kinds = defaultdict(list)
     for group in groups:
         kinds[group.is_exact, 0 if group.is_exact else len(group.flags)].append(group)
+    families = []
+    for own in kinds.values():
+        rows = _packed(own)
+        taken = set(map(id, rows))
+        families += [rows, _packed(group for group in own if id(group) not in taken)]
 
-    def packed(candidates: Any) -> list[_Group]:
-        taken, chosen = set[int](), []
-        for group in candidates:
-            if taken.isdisjoint(group.flags):
-                taken.update(group.flags)
-                chosen.append(group)
-        return chosen
+    def merit(family: list[_Group]) -> tuple[bool, int, int]:
+        owner = {v: -1 - number for number, group in enumerate(family) for v in group.flags}
+        arities = sum(
+            len({owner.get(v, v) for v in scope}) for scope in scopes[:: len(scopes) // 50 + 1]
+        )
+        return family[0].is_exact, len(owner), -arities
 
-    def merit(own: list[_Group]) -> tuple[bool, int]:
-        return own[0].is_exact, sum(len(group.flags) for group in packed(own))
+    return _packed(itertools.chain(*sorted(filter(None, families), key=merit, reverse=True)))
 
-    return packed(itertools.chain(*sorted(kinds.values(), key=merit, reverse=True)))
+
+def _packed(groups: Iterable[_Group]) -> list[_Group]:
+    taken, chosen = set[int](), []
+    for group in groups:
+        if taken.isdisjoint(group.flags):
+            taken.update(group.flags)
+            chosen.append(group)
+    return chosen
 
 
 def _on_choices(function: Callable[..., Any], places: tuple[Any, ...]) -> Callable[..., Any]:
@@ -157,18 +187,18 @@ class _Translator:
         return Choices(vcsp, self._groups, np.array(self._owner), self._indices)
 
     def _add_table(self, scope: Sequence[int], costs: Costs) -> bool:
-        owners = [self._owner[v] for v in scope]
-        if (key := (id(costs), *[id(self._indices[v]) for v in scope])) not in self._made:
-            axes = [
-                np.arange(self._old.sizes[v]) if self._indices[v] is None else self._indices[v]
-                for v in scope
-            ]
-            if (
-                np.prod(list(map(len, axes)), dtype=float) + self._draft.table_entries
-                > _MAX_ENTRIES
-            ):
+        owners = list({self._owner[v]: None for v in scope})
+        axes = [owners.index(self._owner[v]) for v in scope]
+        if (key := (id(costs), *axes, *[id(self._indices[v]) for v in scope])) not in self._made:
+            shape = [len(self._draft.domains[owner]) for owner in owners]
+            if math.prod(shape) + self._draft.table_entries > _MAX_ENTRIES:
                 return False
-            self._made[key] = costs.map(lambda table: table[np.ix_(*axes)]), costs
+            grid = np.ix_(*map(range, shape))
+            index = tuple(
+                grid[axis] if self._indices[v] is None else self._indices[v][grid[axis]]
+                for v, axis in zip(scope, axes, strict=True)
+            )
+            self._made[key] = costs.map(lambda table: table[index]), costs
         self._draft.add_table(owners, self._made[key][0], 0)
         return True
 
@@ -198,6 +228,7 @@ class _Translator:
         passed = [c.scope[at] for at in positions]
         ranks = {owner: at for at, owner in enumerate({self._owner[v]: None for v in passed})}
         places = tuple([(ranks[self._owner[v]], self._values(v)) for v in passed])
+        places = self._made.setdefault(("places", *[(at, id(own)) for at, own in places]), places)
         made: Any = _on_choices(function, places)
         # Functions with one code are read together, and fail together.
         code = self._made.setdefault(("code", code_of(c)), made.__code__.replace())

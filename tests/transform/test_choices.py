@@ -16,7 +16,10 @@ def matrix(r, rows, columns):
     for own in cells:
         values = r.choice([[0, 1], [1, 0], [False, True]])
         model.add_variables(own, values)
-        model.add_linear(dict.fromkeys(own, 1), lower=r.choice([None, 1]), upper=1)
+        if r.random() < 0.3:
+            model.add_table(own, np.where(np.indices([2] * columns).sum(0) == 1, 0, np.inf))
+        else:
+            model.add_linear(dict.fromkeys(own, 1), lower=r.choice([None, 1]), upper=1)
     model.add_variable("spare", range(3))
     names = [*itertools.chain(*cells), "spare"]
     for _ in range(4):

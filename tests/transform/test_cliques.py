@@ -75,7 +75,7 @@ def test_a_rule_that_says_more_is_no_clique(untabulated):
     assert composites_in(routes, Parts(), lambda: None) == ([], set())
 
 
-@pytest.mark.parametrize("technique", ["graph", "feasibility"])
+@pytest.mark.parametrize("technique", ["graph", "graph feasibility"])
 def test_a_full_timetable_is_found(technique, untabulated):
     model = lectures(lambda p, r, q, s: p != q or r != s)
     model.add_cost_function([("when", k) for k in range(24)], lambda *when: sum(when))

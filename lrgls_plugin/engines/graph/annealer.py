@@ -7,7 +7,7 @@ import numpy as np
 
 from lrgls_plugin.engines.graph import annealing
 from lrgls_plugin.engines.graph.annealing import TICKETS, Climate, anneal, new_walk
-from lrgls_plugin.engines.graph.arrays import BROKEN, COST, HARD, LOCKED, empty_state
+from lrgls_plugin.engines.graph.arrays import BROKEN, COST, HARD, LOCKED, UPPER, empty_state
 from lrgls_plugin.engines.graph.building import Layout, build_layout
 from lrgls_plugin.engines.graph.callbacks import Callbacks
 from lrgls_plugin.engines.graph.moves import new_move
@@ -30,6 +30,7 @@ _RISES = 700  # the logarithm of what a multiplier could rise by in one run
 _SLOWEST_RISE, _FASTEST_RISE = 0.01, 0.2  # per round
 _MULTIPLIERS = 5, 1e6  # their range, in temperatures
 _CROWD = 3.0
+_LOWER_BY = 1e-4  # of a peak that is no whole number
 _STRICT = 1000  # temperatures
 _FEASIBLE = 0.2  # of the rounds should end with every hard constraint met
 _REFRESH = 100  # times the work of recomputing the graph, between two recomputations
@@ -61,6 +62,9 @@ class Annealer:
             key = "graph" if with_costs else "hard graph"
             layout, self.invariants, self._near = shared.get(key, prepare)
         self.graph, self._callbacks = layout.graph, Callbacks(layout.called, context.proceed)
+        self.ceilings = np.array(layout.ceilings, np.intp)
+        if layout.ceilings:  # other workers have their own
+            self.graph = self.graph._replace(limits=self.graph.limits.copy())
         self._defined = np.array([*layout.defined.items()], np.intp).reshape(-1, 2).T
         self.state = empty_state(self.graph, self._callbacks.address)
         self._callbacks.watch(self.state)
@@ -130,6 +134,23 @@ class Annealer:
         work = self._refresh()
         self.begin_run()
         return work
+
+    def lower_ceilings(self, x: np.ndarray) -> int:
+        """Go on from a feasible assignment, with all ceilings just under its peak."""
+        self.state.x[:], self.best_price = x, (math.inf, math.inf)
+        self.state.x[self._defined[0]] = 0
+        work = self._refresh()
+        heights = self.state.value[self.graph.root[self.ceilings]]
+        step = 1 if (heights == np.rint(heights)).all() else _LOWER_BY * np.abs(heights).max()
+        self.graph.limits[self.ceilings, UPPER] = heights.max() - step
+        work += self._refresh()
+        self.begin_run()
+        return work
+
+    @property
+    def best(self) -> np.ndarray:
+        """Of this run."""
+        return self._walk.best
 
     def begin_run(self) -> None:
         self._walk.best[:] = self.state.x

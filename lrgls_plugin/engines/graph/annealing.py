@@ -26,6 +26,7 @@ from lrgls_plugin.engines.graph.neighbourhood import (
     KIND,
     LEARNT,
     REACH,
+    SWAP_CHAIN,
     Neighbourhood,
 )
 from lrgls_plugin.engines.graph.propagation import NO_NODE, assign, commit, propagate, revert
@@ -145,7 +146,7 @@ def anneal(
             graph, state, near, move, kind, family, near.kinds[number, REACH], rng
         )
         counters[WORK] += 25 + 2 * max(length, 0)
-        if length > 0 and kind >= CHANGE_CHAIN:
+        if length > 0 and (kind == CHANGE_CHAIN or kind == SWAP_CHAIN or kind == COLUMN_CHAIN):
             chained = family if kind == COLUMN_CHAIN else -1
             length, unchanged = (
                 extend(graph, state, near, move, length, chained, temperature, rng),

@@ -18,9 +18,11 @@ from lrgls_plugin.kernels.signatures import (
 )
 
 # Kernels compare plain integers.
-VARIABLE, CONSTANT, TABLE, SUM, PRODUCT, DIVIDE, FLOOR_DIVIDE, MODULO = map(int, list(Op)[:8])
-POWER, ABS, FLOOR, ROUND, EXP, LOG, MINIMUM, MAXIMUM, PICK, FIRST = map(int, list(Op)[8:18])
-DISTINCT, WITHIN, EXCESS = map(int, list(Op)[18:21])
+VARIABLE, CONSTANT, TABLE, SUM = map(int, (Op.VARIABLE, Op.CONSTANT, Op.TABLE, Op.SUM))
+PRODUCT, DIVIDE, FLOOR_DIVIDE = map(int, (Op.PRODUCT, Op.DIVIDE, Op.FLOOR_DIVIDE))
+MODULO, POWER, ABS, FLOOR, ROUND = map(int, (Op.MODULO, Op.POWER, Op.ABS, Op.FLOOR, Op.ROUND))
+EXP, LOG, MINIMUM, MAXIMUM, PICK = map(int, (Op.EXP, Op.LOG, Op.MINIMUM, Op.MAXIMUM, Op.PICK))
+FIRST, DISTINCT, WITHIN, EXCESS = map(int, (Op.FIRST, Op.DISTINCT, Op.WITHIN, Op.EXCESS))
 CALL = len(Op)
 TO_COST = -1  # in the place of a node: a term of the total cost
 

@@ -23,6 +23,8 @@ from lrgls_plugin.engines.graph.assembly import Assembly
 from lrgls_plugin.engines.graph.composites import Composite, composites_in
 from lrgls_plugin.engines.graph.differences import differing_pairs, permutations_in
 from lrgls_plugin.engines.graph.lowering import Lowering, Placement
+from lrgls_plugin.engines.graph.peaks import peak_of
+from lrgls_plugin.expressions.distance import grain
 from lrgls_plugin.expressions.parts import Parts
 from lrgls_plugin.expressions.polarity import UP
 from lrgls_plugin.expressions.reading import NODE_WORK, Meaning
@@ -43,6 +45,7 @@ class Layout:
     differences: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))
     defined: dict[int, int] = field(default_factory=dict)  # variables that are nodes, and stay at 0
     rows: list[tuple[int, ...]] = field(default_factory=list)  # that no constraint has as its scope
+    ceilings: list[int] = field(default_factory=list)  # constraints that stand for a `Peak`
 
 
 def build_layout(
@@ -54,7 +57,8 @@ def build_layout(
 class _Builder:
     def __init__(self, rewritten: Rewritten, with_costs: bool, proceed: Callable[[], None]) -> None:
         vcsp = self._vcsp = rewritten.vcsp
-        self._with_costs = with_costs
+        self._with_costs, self._peak = with_costs, None if with_costs else peak_of(rewritten)
+        self._ceilings: list[int] = []
         assembly = self._assembly = Assembly(vcsp.sizes)
         self._routes, self._parts = rewritten.routes, Parts()
         self._lowerings: dict[Meaning, Lowering] = {}
@@ -80,6 +84,10 @@ class _Builder:
         for block in vcsp.each_table:
             proceed()
             self._add_tables(block, inside)
+        if self._peak and self._peak.function:
+            placement = self._placement(self._peak.function)
+            for part in self._peak.parts:
+                self._add_ceiling(placement.place(part), placement.variables(part), grain(part))
         called = []
         for constraint in wide:
             proceed()
@@ -90,13 +98,24 @@ class _Builder:
         for constraint in called:
             self._add_call(constraint, rewritten.routes.get(constraint))
         self.layout = Layout(
-            assembly.finish(), called, self._invariants, differences, assembly.defined, rows
+            assembly.finish(),
+            called,
+            self._invariants,
+            differences,
+            assembly.defined,
+            rows,
+            self._ceilings,
         )
 
     def _define(self, definition: Definition) -> None:
         (variable, side, demands), assembly = definition, self._assembly
         rests = [self._rest(demand, variable) for demand in demands]
         needs = [self._need(*pair, side) for pair in zip(demands, rests, strict=True)]
+        if self._peak and self._peak.variable == variable and side == UP:
+            for demand, need in zip(demands, needs, strict=True):
+                self._add_ceiling(
+                    need, demand.others or [variable], assembly.sizes[variable] ** 0.5
+                )
         ends = [assembly.node(CONSTANT, (), (end, 0)) for end in (0, assembly.sizes[variable] - 1)]
         order = (MAXIMUM, MINIMUM) if side == UP else (MINIMUM, MAXIMUM)
         first, second = ends if side == UP else ends[::-1]
@@ -111,6 +130,13 @@ class _Builder:
                 self._sums[source] = assembly.combined(terms, start)
             elif demand.needs is None:
                 self._placements[source[0]].placed[source[1]] = assembly.combined(terms)
+
+    def _add_ceiling(self, node: int, scope: Sequence[int], unit: float) -> None:
+        """It has no limit until the search sets one."""
+        assert self._peak
+        signed = self._assembly.combined([(node, self._peak.sign)])
+        limits = -math.inf, math.inf, 1 / unit, 0
+        self._ceilings.append(self._assembly.constrain(signed, HARD, limits, scope))
 
     def _rest(self, demand: Demand, variable: int) -> int:
         source: Any = demand.source

@@ -165,8 +165,11 @@ class Placement:
             node, scale = node.args[0], node.data[1][0]
         if node.op is Op.EXCESS:
             node, limits = node.args[0], node.data
-        scope = [self._scope[at] for at in self._lowering.positions(node)] or self._scope
-        self._assembly.constrain(self.place(node), role, (*limits, scale, weight), scope)
+        own = *limits, scale, weight
+        self._assembly.constrain(self.place(node), role, own, self.variables(node))
+
+    def variables(self, node: Node) -> Sequence[int]:
+        return [self._scope[at] for at in self._lowering.positions(node)] or self._scope
 
     def sum_without(self, root: Node, variable: int) -> int:
         terms = self._lowering.terms_without(root, self._scope.index(variable))

@@ -16,7 +16,6 @@ from lrgls_plugin.engines.graph.arrays import (
     State,
 )
 from lrgls_plugin.engines.graph.neighbourhood import (
-    ALIKE,
     ANYWHERE,
     CHANGE,
     CHANGE_CHAIN,
@@ -25,6 +24,7 @@ from lrgls_plugin.engines.graph.neighbourhood import (
     EXCHANGE,
     FILL,
     FIRST_ALIKE,
+    KEEP_FIELD,
     KEMPE,
     LEARNT,
     NEARBY,
@@ -95,7 +95,7 @@ def translated(graph: Graph, near: Neighbourhood, source: int, value: int, targe
 def _copy(
     graph: Graph, state: State, near: Neighbourhood, move: Move, length: int, to: int, source: int
 ) -> int:
-    """Between two entries of `cells`."""
+    """Add a change that copies one cell's value to another."""
     v, u = signed(near.cells[np.uint64(to)]), signed(near.cells[np.uint64(source)])
     return put(state, move, length, v, translated(graph, near, u, state.x[np.uint64(u)], v))
 
@@ -115,13 +115,13 @@ def _short(rng: np.ndarray, most: int) -> int:
 
 
 @inline
-def _variable(graph: Graph, state: State, rng: np.ndarray) -> int:
-    """Often one of a violated constraint."""
+def _variable(graph: Graph, state: State, near: Neighbourhood, rng: np.ndarray) -> int:
+    """Draw a variable, half the time from a violated constraint."""
     if state.counters[VIOLATED] and bits(rng) & 1:
         c = state.violated[below(rng, state.counters[VIOLATED])]
         first = graph.first_member[c]
         return signed(graph.members[first + below(rng, graph.first_member[c + 1] - first)])
-    return below(rng, len(state.x))
+    return signed(near.free[below(rng, len(near.free))])
 
 
 @inline
@@ -308,9 +308,9 @@ def draw(
     rng: np.ndarray,
 ) -> tuple[int, int]:
     """Also returns a DISTINCT node that the move leaves alone, or 0."""
-    v = _variable(graph, state, rng)
-    if reach >= ALIKE:
-        return change(graph, state, near, move, 0, v, _alike(state, near, v, reach - ALIKE, rng)), 0
+    v = _variable(graph, state, near, rng)
+    if kind == KEEP_FIELD:
+        return change(graph, state, near, move, 0, v, _alike(state, near, v, family, rng)), 0
     if kind == CHANGE or kind == CHANGE_CHAIN:
         return change(graph, state, near, move, 0, v, other_value(graph, state, v, reach, rng)), 0
     if kind == KEMPE:

@@ -24,8 +24,8 @@ from lrgls_plugin.model.wide import AllDifferent, Linear
 
 CHANGE, PAIR, SWAP, TRANSFER, REVERSE, SHIFT, EXCHANGE, FILL, RELABEL = range(9)
 SWAP_ROWS, SWAP_COLUMNS, KEMPE, CHANGE_CHAIN, SWAP_CHAIN, COLUMN_CHAIN = range(9, 15)
-# Where a move draws its second place, or its new value. ALIKE + k keeps the value's kth field.
-ANYWHERE, NEARBY, LEARNT, ALIKE = range(4)
+KEEP_FIELD = 15  # of a record; the field's number stands in the place of a family
+ANYWHERE, NEARBY, LEARNT = range(3)  # where a move draws its second place, or its new value
 ORDER, FIRST_ALIKE, COUNT_ALIKE = range(3)  # columns of Neighbourhood.alike
 KIND, FAMILY, REACH = range(3)  # columns of Neighbourhood.kinds
 
@@ -41,6 +41,7 @@ class Neighbourhood(NamedTuple):
     variable form a family, as in a grid; the last family has all other rows."""
 
     kinds: Int64Rows  # (kinds of move, 3)
+    free: UInt32s  # the variables that have a choice; never none
     first_row: Int64s  # (families + 1,)
     first_cell: Int64s  # (rows + 1,)
     cells: UInt32s  # variables, by row
@@ -143,7 +144,7 @@ def build_neighbourhood(
     counter = np.array([counters.get(frozenset(row), 0) for row in ordered], np.int64)
     cells, first_cell = flatten(ordered)
     values = _values(vcsp)
-    alike = [(CHANGE, 0, ALIKE + field) for field in range(len(values["alike"]))]
+    alike = [(KEEP_FIELD, field, ANYWHERE) for field in range(len(values["alike"]))]
     ends = np.concatenate((layout.differences, layout.differences[:, ::-1]))
     learnable = graph.entries - len(graph.nodes) <= _MAX_LEARNT
     permutations = [
@@ -152,6 +153,7 @@ def build_neighbourhood(
     ]
     return Neighbourhood(
         kinds=np.array(_kinds(families, permutations, layout, vcsp) + alike, np.int64),
+        free=np.flatnonzero(graph.size >= min(graph.size.max(), 2)).astype(np.uint32),
         first_row=first_row,
         first_cell=first_cell,
         cells=cells.astype(np.uint32),

@@ -16,8 +16,8 @@ _FIRST_RANGE = 1 / 2, 1 / 3000  # of temperatures, in typical rises of the cost
 # Parts of the moves that are rises taken, between which a walk is neither molten nor frozen.
 _MOLTEN, _FROZEN = 0.012, 2e-4
 _QUENCH, _QUENCH_FACTOR = 0.1, 0.15  # the last part of a run, and how much colder it ends
-_SORTIES = 6
-_FINE = 4
+_HOT_RESTARTS = 6
+_FINE_GRAINED = 4  # least changes of the cost in the first temperature
 # A run is caught if it is this few temperatures above a best that has stood for this part of it.
 _CAUGHT, _IDLE = 2, 0.06
 # Past this part of a run, a walk that has been infeasible for that part returns to its best.
@@ -40,10 +40,30 @@ class Level(NamedTuple):
 
 def feasibility_runs(search: GraphSearch) -> Steps:
     """Without the costs, moves are cheaper, and nothing pulls the walk away from feasibility."""
-    for work in _runs(Annealer(search, with_costs=False)):
+    annealer, controller = Annealer(search, with_costs=False), search.context.controller
+    for work in _runs(annealer):
         yield work
-        if search.context.controller.cost is not None:
-            return
+        if controller.cost is not None:
+            break
+    if len(annealer.ceilings):
+        yield from _lower_the_peak(annealer)
+
+
+def _lower_the_peak(annealer: Annealer) -> Steps:
+    """Each better answer is one more problem of feasibility. The multipliers carry over."""
+    context, reporter, done = annealer.search.context, annealer.search.reporter, 0
+    annealer.set_multipliers(1)
+    assert context.controller.incumbent
+    yield annealer.lower_ceilings(context.controller.incumbent.x)
+    while True:
+        work = annealer.step(1, context.slice, max(done, _FIRST_RUN[1])).work
+        if annealer.price[0] == 0:
+            reporter.flush()
+            work += context.controller.check_work + annealer.lower_ceilings(annealer.best.copy())
+        if (other := reporter.news()) is not None:
+            work += annealer.lower_ceilings(other)
+        done += work
+        yield work
 
 
 def annealing_runs(search: GraphSearch) -> Steps:
@@ -65,7 +85,11 @@ def _runs(annealer: Annealer) -> Steps:
     start, is_first, is_sampling = hot, True, False
     while True:
         affordable = clock.remaining() * annealer.work_per_second
-        is_last = not is_first and affordable < (1.5 if is_sampling else _LAST) * length
+        longest = context.controller.longest_run * annealer.work_per_second
+        length = length if is_first else max(min(length, longest), MILLISECOND)
+        is_last = not is_first and affordable < min(
+            (1.5 if is_sampling else _LAST) * length, longest
+        )
         record = annealer.best_price
         work = max(affordable, MILLISECOND) if is_last else length
         levels = yield from _cool(annealer, start, cold, work, is_last)
@@ -79,7 +103,7 @@ def _runs(annealer: Annealer) -> Steps:
         if search.ties and _is_fine(annealer, hot):
             is_sampling = True  # longer runs would end in the same basin; try others
         elif search.ties:
-            yield from _sorties(annealer, 4 * hot, cold, length / 4)
+            yield from _restart_hot(annealer, 4 * hot, cold, length / 4)
         start, is_first = hot * (context.random.uniform(1, 4) if is_sampling else 1), False
         satisfying = context.controller.cost is None or clock.limit is None
         length *= _SLOW_GROWTH if is_sampling else _PATIENT_GROWTH if satisfying else _GROWTH
@@ -95,16 +119,16 @@ def _runs(annealer: Annealer) -> Steps:
 
 def _is_fine(annealer: Annealer, hot: float) -> bool:
     """Whether costs differ so finely that two runs of equal cost have found the same thing."""
-    return hot > _FINE * annealer.finest_gain
+    return hot > _FINE_GRAINED * annealer.finest_gain
 
 
-def _sorties(annealer: Annealer, hot: float, cold: float, work: float) -> Steps:
+def _restart_hot(annealer: Annealer, hot: float, cold: float, work: float) -> Steps:
     """Short, hot runs from random starts, some of which may leave the invariants."""
     context = annealer.search.context
     nothing = np.full_like(context.start, UNSET)
-    for _ in range(_SORTIES):
+    for _ in range(_HOT_RESTARTS):
         yield annealer.start_at(nothing, keep_invariants=context.random.random() < 0.6)
-        yield from _cool(annealer, hot, cold, work / _SORTIES)
+        yield from _cool(annealer, hot, cold, work / _HOT_RESTARTS)
     yield annealer.start_at(nothing, keep_invariants=True)
 
 

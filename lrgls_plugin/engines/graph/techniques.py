@@ -6,6 +6,7 @@ import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.engines.graph.differences import differing_pairs, permutations_in
+from lrgls_plugin.engines.graph.peaks import peak_of
 from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.engines.graph.sequences.rows import Row, row_of
 from lrgls_plugin.model.vcsp import Vcsp
@@ -82,15 +83,15 @@ def _on_values(search: GraphSearch) -> list[Technique]:
     set_up = set_up_work(vcsp)
     is_large = has_costs and set_up > _EASY / 4  # the others' set-up alone would take longer
     found = [Technique("graph", _annealing(search), share, 0 if is_large else start, True, set_up)]
-    if has_costs and (
-        any(c.is_hard for c in vcsp.wide) or any(b.costs.forbids for b in vcsp.dense)
-    ):
+    has_rules = any(c.is_hard for c in vcsp.wide) or any(b.costs.forbids for b in vcsp.dense)
+    has_peak = has_costs and peak_of(search.rewritten) is not None
+    if has_costs and (has_rules or has_peak) and context.allows("graph"):
         own = replace(search, reporter=context.reporter("the hard constraints"))
 
         def seeking() -> float:
-            return _SEEKING * share() * (context.controller.cost is None)
+            return share() * (_SEEKING if context.controller.cost is None else has_peak)
 
-        found.append(Technique("feasibility", _feasibility(own), seeking, _UNMET, True))
+        found.append(Technique("feasibility", _feasibility(own), seeking, _UNMET, True, set_up))
     return found
 
 

@@ -104,6 +104,7 @@ def _exhaust(search: WideSearch) -> Generator[int, None, bool]:
         if outcome == _LEAF:
             reporter.propose(state.x)
             reporter.flush()
+            work += controller.check_work
         yield work
         if outcome in (_EXHAUSTED, _FULL):
             return outcome == _EXHAUSTED

@@ -17,7 +17,7 @@ from lrgls_plugin.engines.graph.arrays import BROKEN, COST, LOCKED
 from lrgls_plugin.engines.graph.propagation import recompute
 from lrgls_plugin.runtime.context import Context
 
-OTHERS = "tables repair backtracking encoding relaxation propagation"
+OTHERS = "tables repair backtracking encoding relaxation propagation feasibility sequences"
 STEPS = 12
 
 

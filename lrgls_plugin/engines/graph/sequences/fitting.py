@@ -15,7 +15,7 @@ from lrgls_plugin.expressions.routes import Compiled
 
 MAX_WHOLE = 260  # items, for whose every pair a whole tour is priced
 _NEAR_MISS = 0.01  # what a distance adds to the excess over a limit
-_REFERENCES = 3
+_REFERENCES, _ATTEMPTS = 4, 15  # items that tie the answers on one order to the earlier; orders
 
 
 class Fit(NamedTuple):
@@ -80,9 +80,9 @@ def at_front(
 def arcs_from_wholes(probe: Probe, function: Compiled, route: int = 0) -> np.ndarray | None:
     """Right up to an amount for each item, which every whole tour pays once."""
     items = probe.items
-    inner = np.where(np.eye(items), 0, np.nan)
-    for attempt in range(6):
-        if not (unknown := np.isnan(inner)).any():
+    inner, is_arc = np.full((items, items), np.nan), ~np.eye(items, dtype=bool)
+    for attempt in range(_ATTEMPTS):
+        if not (unknown := np.isnan(inner) & is_arc).any():
             break
         order = probe.orders(1)[0]
         ranks = np.argsort(order)
@@ -106,7 +106,7 @@ def arcs_from_wholes(probe: Probe, function: Compiled, route: int = 0) -> np.nda
 
 
 def _alignment(differences: np.ndarray) -> np.ndarray:
-    """A sum of an amount per row and one per column that explains the known differences."""
+    """A sum of an amount per row and one per column that explains the differences; else NaN."""
     known = ~np.isnan(differences)
     rows, columns = np.full((2, len(known)), np.nan)
     rows[known.sum(1).argmax()] = 0
@@ -115,7 +115,7 @@ def _alignment(differences: np.ndarray) -> np.ndarray:
             options = table - other
             first = np.take_along_axis(options, np.isnan(options).argmin(1)[:, None], 1)[:, 0]
             own[np.isnan(own)] = first[np.isnan(own)]
-    return np.nan_to_num(rows)[:, None] + np.nan_to_num(columns)
+    return rows[:, None] + columns
 
 
 def _add_ends(probe: Probe, function: Compiled, arcs: np.ndarray, route: int) -> None:

@@ -55,7 +55,9 @@ class _Runs:
         while self._mistakes < _MAX_MISTAKES:
             left = clock.remaining()
             affordable = left * spent / seconds if spent else math.inf
-            is_last, done, progress = affordable < _LAST * length, 0, 0.0
+            longest = context.controller.longest_run * spent / seconds if spent else math.inf
+            length = max(min(length, longest), MILLISECOND)
+            is_last, done, progress = affordable < min(_LAST * length, longest), 0, 0.0
             length = max(affordable, MILLISECOND) if is_last else length
             hot = max(_HOT * min(length / items / _AMPLE, 1) ** 0.5, 4 * _COLD)
             while progress < 1 and self._mistakes < _MAX_MISTAKES:
