@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
-SHOWN = 10  # violations
+SHOWN = 5  # violations
 WIDTH = 100
 
 
@@ -19,26 +19,34 @@ def pairs(items: Iterable[tuple[Any, Any]]) -> str:
     return " ".join(f"{name}={value}" for name, value in itertools.islice(items, WIDTH))
 
 
+class Section(NamedTuple):
+    title: str
+    rows: Sequence[tuple[str, str]]
+
+
 class Report(NamedTuple):
     facts: Sequence[tuple[str, str]]
-    title: str  # of the rows
-    rows: Sequence[tuple[str, str]]
+    sections: Sequence[Section]  # an empty one is left out
 
     def text(self) -> str:
         lines = [f"{key:11} {value}" for key, value in self.facts]
-        lines += [self.title] * bool(self.rows)
-        lines += [f"  {key:>9} {value}" for key, value in self.rows]
-        return "\n".join(map(_clipped, lines))
+        for title, rows in self.sections:
+            lines += [title] * bool(rows) + [f"  {key:>9} {value}" for key, value in rows]
+        return "\n".join(map(clipped, lines))
 
     def html(self) -> str:
         def row(key: str, value: str) -> str:
             # The classes keep Jupyter from setting the text between two dollar signs as a formula.
             cell = '<td style="text-align: left" class="tex2jax_ignore mathjax_ignore">'
-            return f"<tr><th>{escape(key)}</th>{cell}{escape(_clipped(value))}</td></tr>"
+            return f"<tr><th>{escape(key)}</th>{cell}{escape(clipped(value))}</td></tr>"
 
-        title = f'<tr><th colspan="2" style="text-align: left">{escape(self.title)}</th></tr>'
-        facts, rows = ("".join(itertools.starmap(row, part)) for part in (self.facts, self.rows))
-        return f"<table>{facts}{title * bool(rows)}{rows}</table>"
+        lines = [*itertools.starmap(row, self.facts)]
+        for title, rows in self.sections:
+            lines += [
+                f'<tr><th colspan="2" style="text-align: left">{escape(title)}</th></tr>'
+            ] * bool(rows)
+            lines += itertools.starmap(row, rows)
+        return f"<table>{''.join(lines)}</table>"
 
 
 class Printed(ABC):
@@ -57,6 +65,6 @@ class Printed(ABC):
         printer.text(str(self))
 
 
-def _clipped(line: str) -> str:
-    line = printable(line[: WIDTH + 1])
-    return line if len(line) <= WIDTH else line[: WIDTH - 4] + " ..."
+def clipped(line: str, width: int = WIDTH) -> str:
+    line = printable(line[: width + 1])
+    return line if len(line) <= width else line[: width - 4] + " ..."

@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import os
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -10,7 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrgls_plugin.costs import Number
-from lrgls_plugin.report import SHOWN, WIDTH, Printed, Report, pairs
+from lrgls_plugin.plotting import draw_history, new_axes
+from lrgls_plugin.report import SHOWN, WIDTH, Printed, Report, Section, clipped, pairs
+
+_SHOWN_RULES = 15
 
 
 class Status(StrEnum):
@@ -28,23 +31,98 @@ _MEANINGS = {
 }
 
 
-class Violation(NamedTuple):
+class _Violation(NamedTuple):
     name: str
     scope: tuple[Hashable, ...]
     values: tuple[Any, ...]
     cost: Number | None  # None for a hard constraint
+
+
+class Violation(_Violation):
+    priority: int = 0  # no field, so that programs can go on unpacking four
 
     @property
     def hard(self) -> bool:
         return self.cost is None
 
 
-def violation_report(violations: list[Violation], facts: Sequence[tuple[str, str]] = ()) -> Report:
+class Tally(NamedTuple):
+    """What the constraints of one rule come to."""
+
+    name: str
+    priority: int
+    is_reward: bool
+    constraints: int
+    charged: int  # how many of them cost or earn something
+    broken: int  # how many are hard and do not hold
+    cost: Number | None  # None if they are all hard
+
+    def row(self, has_levels: bool) -> tuple[str, str]:
+        count, verb = (self.broken, "broken") if self.broken else (self.charged, "unmet")
+        verb = "earning" if self.is_reward and not self.broken else verb
+        level = f", priority {self.priority}" * (has_levels and not self.broken)
+        total = "hard" if self.broken else str(self.cost)
+        return (
+            total,
+            f"{clipped(self.name, WIDTH // 2)} ({count} of {self.constraints} {verb}{level})",
+        )
+
+
+def _totals(tallies: list[Tally]) -> dict[str, Number]:
+    totals: dict[str, Any] = {}
+    for tally in tallies:
+        if tally.cost is not None:
+            totals[tally.name] = totals.get(tally.name, 0) + tally.cost
+    return totals
+
+
+def _rules(tallies: list[Tally]) -> Section:
+    has_levels = len({tally.priority for tally in tallies if tally.cost is not None}) > 1
+    due = [tally for tally in tallies if tally.broken or tally.charged]
+    rows = [tally.row(has_levels) for tally in due[:_SHOWN_RULES]]
+    rows += [("", f"and {len(due) - _SHOWN_RULES} more")] * (len(due) > _SHOWN_RULES)
+    return Section("totals by rule", rows)
+
+
+def costliest(violations: list[Violation]) -> Section:
+    """A reward is no violation here."""
     rows = [
         ("hard" if cost is None else str(cost), f"{name}: {pairs(zip(scope, values, strict=True))}")
         for name, scope, values, cost in violations[:SHOWN]
+        if cost is None or cost > 0
     ]
-    return Report(facts, "costliest violations", rows)
+    return Section("costliest violations", rows)
+
+
+def _cost_facts(cost: Number | None, costs: dict[int, Number], noun: str) -> list[tuple[str, str]]:
+    if len(costs) > 1:
+        return [("cost", by_priority(costs))]
+    return [(noun, str(cost))] * (cost is not None)
+
+
+def by_priority(costs: dict[int, Number]) -> str:
+    return ", ".join(f"{cost} at priority {level}" for level, cost in costs.items())
+
+
+@dataclass(frozen=True)
+class Evaluation(Printed):
+    """What one given assignment breaks and costs."""
+
+    feasible: bool
+    cost: Number  # of the soft constraints, also where hard ones are broken
+    violations: list[Violation]
+    costs: dict[int, Number] = field(default_factory=dict)  # by priority
+    _tallies: list[Tally] = field(default_factory=list, repr=False, compare=False)
+
+    @property
+    def totals(self) -> dict[str, Number]:
+        """The cost of each rule that is not hard."""
+        return _totals(self._tallies)
+
+    def _report(self) -> Report:
+        facts = [("feasible", "yes" if self.feasible else "no")]
+        facts += _cost_facts(self.cost, self.costs, "cost")
+        return Report(facts, [_rules(self._tallies), costliest(self.violations)])
 
 
 class Rule(NamedTuple):
@@ -69,7 +147,7 @@ class Conflict(Printed):
             (f"{rank}.", f"{name}: on {', '.join(map(str, scope[:WIDTH]))}" if scope else name)
             for rank, (name, scope) in enumerate(self.constraints, 1)
         ]
-        return Report((), title if count > 1 else "this constraint cannot hold", rows)
+        return Report((), [Section(title if count > 1 else "this constraint cannot hold", rows)])
 
 
 class PythonCall(NamedTuple):
@@ -117,6 +195,8 @@ class Result(Printed):
     # Each takes the most entries that are wanted.
     _assignment: Callable[[int | None], dict[Hashable, Any]] = field(repr=False)
     _violations: Callable[[int | None], list[Violation]] = field(repr=False)
+    # It takes whether every name is wanted, or only a summary.
+    _tally: Callable[[bool], list[Tally]] = field(default=lambda is_whole: [], repr=False)
 
     @cached_property
     def _indices(self) -> np.ndarray:
@@ -129,8 +209,23 @@ class Result(Printed):
 
     @cached_property
     def violations(self) -> list[Violation]:
-        """Hard ones first, then the costliest."""
+        """Hard ones first, then by priority, then the costliest."""
         return self._violations(None)
+
+    @cached_property
+    def _tallies(self) -> list[Tally]:
+        return self._tally(True)
+
+    @property
+    def totals(self) -> dict[str, Number]:
+        """The cost of each rule that is not hard: of the constraints with one name, or function."""
+        return _totals(self._tallies)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the cost and the bound over time, and return matplotlib's Axes."""
+        axes = new_axes() if axes is None else axes
+        draw_history(axes, [*self.history, (self.seconds, self.cost, self.bound)], self.maximize)
+        return axes
 
     @property
     def feasible(self) -> bool:
@@ -148,11 +243,7 @@ class Result(Printed):
 
     def _report(self) -> Report:
         facts = [("status", f"{self.status} ({_MEANINGS[self.status]})")]
-        if len(self.costs) > 1:
-            levels = [f"{cost} at priority {level}" for level, cost in self.costs.items()]
-            facts.append(("cost", ", ".join(levels)))
-        elif self.cost is not None:
-            facts.append(("value" if self.maximize else "cost", str(self.cost)))
+        facts += _cost_facts(self.cost, self.costs, "value" if self.maximize else "cost")
         if self.bound is not None:
             gap = "" if self.gap is None else f" (gap {self.gap:.1%})"
             facts.append((f"{'upper' if self.maximize else 'lower'} bound", f"{self.bound}{gap}"))
@@ -167,7 +258,8 @@ class Result(Printed):
         assignment = built["assignment"] if "assignment" in built else self._assignment(WIDTH)
         violations = built["violations"] if "violations" in built else self._violations(SHOWN)
         facts.append(("assignment", pairs(assignment.items())))
-        return violation_report(violations, facts)
+        tallies = built["_tallies"] if "_tallies" in built else self._tally(False)
+        return Report(facts, [_rules(tallies), costliest(violations)])
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves out the model, whose functions may not pickle."""
@@ -175,5 +267,10 @@ class Result(Printed):
             "assignment": self.assignment,
             "violations": self.violations,
             "_indices": self._indices,
+            "_tallies": self._tallies,
         }
-        return {**vars(self), **built, "_x": None, "_assignment": None, "_violations": None}
+        return {
+            **vars(self),
+            **built,
+            **dict.fromkeys(("_x", "_assignment", "_violations", "_tally")),
+        }

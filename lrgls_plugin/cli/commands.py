@@ -23,9 +23,10 @@ from lrgls_plugin.formats.solution import read_solution, solution_text, write_at
 from lrgls_plugin.model.draft import Draft
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.options import Options
-from lrgls_plugin.report import SHOWN
-from lrgls_plugin.result import Result, Status, violation_report
-from lrgls_plugin.solver.run import run, unsearched, warn_if_out_of_time
+from lrgls_plugin.report import SHOWN, Report
+from lrgls_plugin.result import Result, Status, costliest
+from lrgls_plugin.solver.run import run
+from lrgls_plugin.solver.unsearched import unsearched, warn_if_out_of_time
 from lrgls_plugin.transform.levels import with_unit_weights
 
 FEASIBLE, NOT_FEASIBLE = 0, 1
@@ -124,7 +125,9 @@ def check(args: Namespace) -> int:
         verdict = f"feasible, cost {vcsp.number(cost)}"
         verdict += "" if truthful else f", but the file says {claimed}"
     say(
-        "\n".join(filter(None, (verdict, violation_report(vcsp.violations(x, SHOWN)).text())))
+        "\n".join(
+            filter(None, (verdict, Report((), [costliest(vcsp.violations(x, SHOWN))]).text()))
+        )
         + "\n"
     )
     return FEASIBLE if truthful and not broken else NOT_FEASIBLE

@@ -18,7 +18,13 @@ def complain(message: str) -> None:
 
 def _write(stream: TextIO, text: str) -> bool:
     try:
-        print(text, end="", file=stream, flush=True)
+        encoding = stream.encoding or "utf-8"  # a legacy console lacks most letters
+        print(
+            text.encode(encoding, "backslashreplace").decode(encoding),
+            end="",
+            file=stream,
+            flush=True,
+        )
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         return False

@@ -4,15 +4,13 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from lrgls_plugin.model.blocks import Clauses, Tables
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import AllDifferent, AllEqual, Linear, Wide, extremes
-
-if TYPE_CHECKING:
-    from lrgls_plugin.model.vcsp import Vcsp
 
 Partial = dict[int, int]  # value indices, by variable
 Check = tuple[Sequence[int], Callable[[Partial], bool]]  # a scope, and whether it is refuted
@@ -21,12 +19,25 @@ _WORK_PER_QUESTION, _WORK = 20_000, 600_000  # in variables of the constraints c
 _DEPTH = 200
 
 
+class Rules(Protocol):
+    """What it needs of a `Vcsp`."""
+
+    @property
+    def sizes(self) -> np.ndarray: ...
+    @property
+    def wide(self) -> Sequence[Wide]: ...
+    @property
+    def each_table(self) -> list[Tables]: ...
+    @property
+    def clauses(self) -> Sequence[Clauses]: ...
+
+
 class Extender:
     """For one solve. Its effort is bounded, so many answers are None."""
 
-    def __init__(self, model: Callable[[], "Vcsp"]) -> None:
+    def __init__(self, model: Callable[[], Rules]) -> None:
         self.latest: np.ndarray | None = None  # the assignment that is being priced
-        self._model = model
+        self.model = model
         self._left = _WORK
         self._last_refuter: dict[tuple[int, ...], Check] = {}
 
@@ -77,8 +88,8 @@ class Extender:
         return False
 
     @cached_property
-    def _vcsp(self) -> "Vcsp":
-        return self._model()
+    def _vcsp(self) -> Rules:
+        return self.model()
 
     @cached_property
     def _checks(self) -> defaultdict[int, list[Check]]:

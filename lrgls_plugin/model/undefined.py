@@ -5,18 +5,14 @@ Such values are always forbidden. That is all, if the hard constraints rule them
 
 import operator
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from lrgls_plugin.costs import Exact, widest
 from lrgls_plugin.errors import BadCost, CeilingTooLow, ConstraintError
 from lrgls_plugin.report import printable
-
-if TYPE_CHECKING:
-    from lrgls_plugin.model.extension import Extender
-    from lrgls_plugin.model.functions import Function
 
 # What a sound function raises on values it was not written for.
 UNDEFINED = (ArithmeticError, LookupError, ValueError, TypeError, AttributeError)
@@ -25,10 +21,34 @@ _SAMPLES = 300
 _SHOWN_VALUES = 300  # characters
 
 
+class Called(Protocol):
+    """A `Function`, which itself keeps observations."""
+
+    domains: tuple[Sequence[Any], ...]
+
+    @property
+    def function(self) -> Callable[..., Any]: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def entries(self) -> int: ...
+    def checked_cost(self, values: Sequence[int]) -> Exact | None: ...
+    def samples(self, count: int, random: "np.random.Generator") -> np.ndarray: ...
+
+
+class Excuser(Protocol):
+    """An `Extender`."""
+
+    latest: np.ndarray | None
+    model: Callable[[], Any]
+
+    def extends(self, function: Any, values: Sequence[int]) -> bool | None: ...
+
+
 class Observations:
     """What the calls of one solve have shown."""
 
-    def __init__(self, extender: "Extender") -> None:
+    def __init__(self, extender: Excuser) -> None:
         self.failure: Exception | None = None  # the first that may have excluded a solution
         self.kind: type = int  # of the costs that graded functions returned
         self.extender = extender
@@ -47,7 +67,7 @@ class Observations:
     def note_excess(self, error: CeilingTooLow) -> None:
         self.exceeded = max(error.reward, -error.reward, self.exceeded or 0)
 
-    def note_failure(self, function: "Function", values: Sequence[int], error: Exception) -> None:
+    def note_failure(self, function: Called, values: Sequence[int], error: Exception) -> None:
         """Raises if this is a mistake in the model."""
         is_known = id(function.function) in self.excluding
         is_ordinary = isinstance(error, UNDEFINED) and not isinstance(error, BadCost)
@@ -77,7 +97,7 @@ class Observations:
             warnings.warn(printable(message), RuntimeWarning, stacklevel=4)
 
 
-def failure_of(function: "Function", values: Sequence[int], error: Exception) -> Exception:
+def failure_of(function: Called, values: Sequence[int], error: Exception) -> Exception:
     arguments = repr(tuple(map(operator.getitem, function.domains, values)))
     if len(arguments) > _SHOWN_VALUES:
         arguments = f"{arguments[:_SHOWN_VALUES]}...)"
@@ -90,7 +110,7 @@ def failure_of(function: "Function", values: Sequence[int], error: Exception) ->
     return failure
 
 
-def _fails_everywhere(function: "Function", first: Exception) -> bool:
+def _fails_everywhere(function: Called, first: Exception) -> bool:
     """A missing key or a bad cost differs from call to call; only the first depends on data."""
     for row in _rows(function):
         try:
@@ -102,7 +122,7 @@ def _fails_everywhere(function: "Function", first: Exception) -> bool:
     return True
 
 
-def _rows(function: "Function") -> Iterator[list[int]]:
+def _rows(function: Called) -> Iterator[list[int]]:
     shape = tuple(map(len, function.domains))
     if function.entries <= _SAMPLES:
         yield from map(list, np.ndindex(shape))

@@ -110,28 +110,36 @@ class Vcsp:
     def violations(
         self, x: np.ndarray, most: int | None = None, known: WideCosts | None = None
     ) -> list[Violation]:
-        """Hard ones first, then the costliest."""
-        breaches = [breach for block in self.blocks for breach in block.breaches(x, most)]
+        """Hard ones first, then by priority, then the costliest."""
+        breaches = [(own, b.priority) for b in self.blocks for own in b.breaches(x, most)]
         costs = zip(self.wide, self.wide_costs(x) if known is None else known, strict=True)
         breaches += [
-            Breach(c.name, c.scope, None if cost is None else cost - offset_of(c))
-            for c, cost in costs
+            (
+                Breach(c.name, c.scope, None if cost is None else cost - offset_of(c)),
+                self.priorities.get(at, 0),
+            )
+            for at, (c, cost) in enumerate(costs)
             if cost != offset_of(c)
         ]
-        breaches.sort(key=lambda breach: (breach.cost is not None, -(breach.cost or 0)))
-        if self.limit is not None and (not breaches or breaches[0].cost is not None):
+        breaches.sort(
+            key=lambda pair: (0, 0, 0) if pair[0].cost is None else (1, -pair[1], -pair[0].cost)
+        )
+        if self.limit is not None and (not breaches or breaches[0][0].cost is not None):
             if self.price(x).broken:
-                breaches.insert(0, Breach(f"cost limit {self.number(self.limit)}", (), None))
-        chosen = x.data
-        return [
-            Violation(
-                name,
-                tuple([self.names[v] for v in scope]),
-                tuple([self.domains[v][chosen[v]] for v in scope]),
-                None if cost is None else self.number(cost),
-            )
-            for name, scope, cost in breaches[:most]
-        ]
+                breaches.insert(0, (Breach(f"cost limit {self.number(self.limit)}", (), None), 0))
+        return [self._violation(x.data, *pair) for pair in breaches[:most]]
+
+    def _violation(self, chosen: memoryview, breach: Breach, priority: int) -> Violation:
+        name, scope, cost = breach
+        violation = Violation(
+            name,
+            tuple([self.names[v] for v in scope]),
+            tuple([self.domains[v][chosen[v]] for v in scope]),
+            None if cost is None else self.number(cost),
+        )
+        if cost is not None and (priority or self.only_level):
+            violation.priority = priority or self.only_level
+        return violation
 
     @cached_property
     def floor(self) -> Exact:
