@@ -1,9 +1,18 @@
 """Anytime search for over-constrained and weighted constraint problems."""
 
-from lrgls_plugin.api import explain, read, solve, write_wcsp
+from lrgls_plugin.api import explain, read, solve, solve_best, write_wcsp
 from lrgls_plugin.errors import ConstraintError, FormatError, FormatWarning, ModelError
-from lrgls_plugin.modelling import BinaryModel, Evaluation, Model
-from lrgls_plugin.result import Conflict, Progress, PythonCall, Result, Rule, Status, Violation
+from lrgls_plugin.modelling import BinaryModel, Model
+from lrgls_plugin.result import (
+    Conflict,
+    Evaluation,
+    Progress,
+    PythonCall,
+    Result,
+    Rule,
+    Status,
+    Violation,
+)
 
 __all__ = [
     "BinaryModel",
@@ -23,5 +32,6 @@ __all__ = [
     "explain",
     "read",
     "solve",
+    "solve_best",
     "write_wcsp",
 ]

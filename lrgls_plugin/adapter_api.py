@@ -21,6 +21,7 @@ from lrgls_plugin.gauge import work_of
 from lrgls_plugin.limits import MAX_VARIABLES
 from lrgls_plugin.model.blocks import Clauses, Label
 from lrgls_plugin.model.draft import Draft, flatten
+from lrgls_plugin.model.evaluation import evaluation_of
 from lrgls_plugin.model.functions import REWARD, Estimate, Function, over_distinct
 from lrgls_plugin.model.misses import difference_miss, sum_miss
 from lrgls_plugin.model.values import ValueIndex, ValueIndices
@@ -39,7 +40,8 @@ from lrgls_plugin.modelling import miss_function
 from lrgls_plugin.options import Options, parse_options
 from lrgls_plugin.runtime.controller import Controller
 from lrgls_plugin.solver.repeated import several_best
-from lrgls_plugin.solver.run import find_conflict, run, unsearched
+from lrgls_plugin.solver.run import find_conflict, run
+from lrgls_plugin.solver.unsearched import unsearched
 from lrgls_plugin.transform.levels import hard_part
 
 __all__ = [
@@ -67,6 +69,7 @@ __all__ = [
     "Wide",
     "checked_priority",
     "difference_miss",
+    "evaluation_of",
     "exact",
     "exact_weight",
     "find_conflict",

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from lrgls_plugin.startup import compiling, loading
 
@@ -20,8 +21,9 @@ class Stopped(BaseException):
 class Clock:
     """Starts when made. Compilation is not counted."""
 
-    def __init__(self, limit: float | None = None, spent: float = 0.0) -> None:
-        self.limit = limit
+    def __init__(self, limit: float | None = None, spent: float = 0.0, request: Any = None) -> None:
+        """Setting the event `request` counts as an interrupt."""
+        self.limit, self._request = limit, request
         self.reason: str | None = None
         self._start = time.monotonic() - spent
         self._compiled = compiling.seconds
@@ -68,6 +70,8 @@ class Clock:
         return not self.stopped()
 
     def stopped(self) -> bool:
+        if self._request is not None and self._request.is_set():
+            self.stop("interrupt")
         overdue = self.limit is not None and time.monotonic() - self._start >= self.limit
         if overdue and self.remaining() <= 0:  # the first test is the quick one
             self.stop("time_limit")
@@ -115,7 +119,7 @@ class Sequel(Clock):
     """For a search after the one that another clock has ended. It hears that one's Ctrl-C."""
 
     def __init__(self, first: Clock, limit: float | None) -> None:
-        super().__init__(limit)
+        super().__init__(limit, request=first.root._request)
         self._first, self.root = first, first.root
 
     def stopped(self) -> bool:

@@ -4,7 +4,6 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -21,24 +20,16 @@ from lrgls_plugin.costs import (
 from lrgls_plugin.errors import ModelError
 from lrgls_plugin.model.blocks import Label, name_of
 from lrgls_plugin.model.draft import Draft
+from lrgls_plugin.model.evaluation import evaluation_of
 from lrgls_plugin.model.functions import REWARD, Function, over_distinct
 from lrgls_plugin.model.misses import difference_miss, sum_miss
 from lrgls_plugin.model.values import ValueIndex, ValueIndices
-from lrgls_plugin.model.vcsp import UNSET
 from lrgls_plugin.model.wide import AllDifferent, SparseTable, Wide, linear, times, value_keys
-from lrgls_plugin.result import Violation
+from lrgls_plugin.result import Evaluation
 from lrgls_plugin.transform.binary import to_binary
 
 Scope = Iterable[Hashable]
 _REMEMBERED_TABLE = 4096  # entries
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    feasible: bool
-    cost: Number  # of the soft constraints, also where hard ones are broken
-    violations: list[Violation]
-    costs: dict[int, Number] = field(default_factory=dict)  # by priority
 
 
 class Model:
@@ -202,7 +193,10 @@ class Model:
         """`predicate(*values)` is true."""
         variables, label = self._resolve(scope, name)
         if per_unit:
-            factor, miss = self._unit_weight(weight, label), miss_function(predicate, label)
+            factor, miss = (
+                self._unit_weight(weight, label),
+                miss_function(predicate, label, [self._draft.domains[v] for v in variables]),
+            )
             self._add(self._function(variables, label, miss, graded=True, factor=factor), priority)
         else:
             cost = self._draft.weight(weight, label)
@@ -234,14 +228,7 @@ class Model:
 
     def evaluate(self, assignment: Mapping[Hashable, Any]) -> Evaluation:
         """Price a full assignment from scratch."""
-        vcsp = self._draft.finish().observed()
-        x = vcsp.encode(assignment)
-        if (x == UNSET).any():
-            raise ModelError(f"the assignment leaves out variable {vcsp.names[int(x.argmin())]!r}")
-        price = vcsp.price(x)
-        vcsp.conclude(feasible=False)
-        costs = vcsp.costs(price)
-        return Evaluation(not price.broken, vcsp.number(price.cost), vcsp.violations(x), costs)
+        return evaluation_of(self._draft.finish(), assignment)
 
     def to_binary(self) -> "BinaryModel":
         """A model of unary and binary tables with the same optimum.
@@ -323,10 +310,12 @@ def _level(priority: int, label: Label) -> int:
     return priority if type(priority) is int else checked_priority(priority, name_of(label))
 
 
-def miss_function(predicate: Callable[..., Any], label: Label) -> Callable[..., Any]:
+def miss_function(
+    predicate: Callable[..., Any], label: Label, domains: Sequence[Sequence[Any]]
+) -> Callable[..., Any]:
     from lrgls_plugin.expressions.misses import by_how_much  # slow to import
 
-    return by_how_much(predicate, name_of(label))
+    return by_how_much(predicate, name_of(label), [domain[-1] for domain in domains])
 
 
 class BinaryModel(Model):

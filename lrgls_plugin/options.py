@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lrgls_plugin.clock import Clock
 from lrgls_plugin.costs import Number, exact, exact_weight
 from lrgls_plugin.result import Result
 
@@ -29,6 +30,9 @@ class Options:
     on_improvement: Callable[[Result], Any] | None = None
     prove: bool = False
     progress: bool = False
+    fixed: Mapping[Hashable, Any] | None = None
+    patience: float | None = None
+    stop: Any = None  # a threading.Event
     executor: Any = None  # a concurrent.futures.Executor
     n1: int = 10
     n2: int = 20
@@ -38,6 +42,16 @@ class Options:
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, numbers.Real) and 0 <= limit <= math.inf):
             raise ValueError(f"time_limit must be a number of seconds, 0 or more, not {limit!r}")
+        if self.patience is not None and not (
+            isinstance(self.patience, numbers.Real) and self.patience > 0
+        ):
+            raise ValueError(
+                f"patience must be a positive number of seconds, not {self.patience!r}"
+            )
+        if self.stop is not None and not callable(getattr(self.stop, "is_set", None)):
+            raise ValueError(f"stop must be a threading.Event, not {self.stop!r}")
+        if self.fixed is not None and not isinstance(self.fixed, Mapping):
+            raise ValueError(f"fixed must be a dict of values, not a {type(self.fixed).__name__}")
         if not isinstance(self.seed, numbers.Integral):
             raise ValueError(f"seed must be an integer, not {self.seed!r}")
         for name in ("workers", "n1", "n2", "k"):
@@ -58,6 +72,9 @@ class Options:
             object.__setattr__(self, "executor", self.executor.get_executor())
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise ValueError(f"executor must be a concurrent.futures.Executor: {self.executor!r}")
+
+    def new_clock(self) -> Clock:
+        return Clock(self.time_limit, request=self.stop)
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:

@@ -7,7 +7,17 @@ try:
 except ImportError as error:
     raise missing_extra("lrgls_adapters.python_constraint", "constraint") from error
 
-from .solver import LRGLSSolver, explain, solve, solve_best
+from .solver import LRGLSSolver, evaluate, explain, solve, solve_best
 from .wrappers import Cost, Hard, Reward, Soft
 
-__all__ = ["Cost", "Hard", "LRGLSSolver", "Reward", "Soft", "explain", "solve", "solve_best"]
+__all__ = [
+    "Cost",
+    "Hard",
+    "LRGLSSolver",
+    "Reward",
+    "Soft",
+    "evaluate",
+    "explain",
+    "solve",
+    "solve_best",
+]

@@ -30,7 +30,7 @@ class Listing:
     def __init__(
         self, domains: Domains, constraints: list[Posted], options: Options, exhaustive: bool
     ) -> None:
-        self.clock = Clock(options.time_limit)
+        self.clock = options.new_clock()
         self._domains, self._constraints = domains, constraints
         self._options, self._exhaustive = options, exhaustive
         self._backtracker = Backtracker(domains, constraints, True, self._excuse)
@@ -133,8 +133,8 @@ class Listing:
 
     def _meter(self, work: float) -> None:
         self._patience -= work
-        if not self._has_warned and self.clock.stopped():
-            if not self._exhaustive:
+        if self.clock.stopped() and (self.clock.is_interrupted or not self._has_warned):
+            if not self._exhaustive or self.clock.is_interrupted:
                 raise _TimeIsUp
             self._has_warned = True
             warnings.warn(

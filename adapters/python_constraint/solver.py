@@ -1,18 +1,22 @@
 """The entry points for python-constraint."""
 
+import operator
 import random
-from collections.abc import Iterator
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import constraint as host
 
-from lrgls_plugin import Conflict, Result
+from lrgls_plugin import Conflict, Evaluation, ModelError, Result
 from lrgls_plugin.adapter_api import (
     Clock,
     Options,
     Part,
     Vcsp,
+    evaluation_of,
     find_conflict,
     parse_options,
     run,
@@ -22,16 +26,18 @@ from lrgls_plugin.adapter_api import (
 from .backtracking import Solution
 from .listing import Listing
 from .opening import opening
-from .problems import Domains, Posted, contents, remember_pruned_values
+from .problems import Domains, Posted, contents, domain_copy, remember_pruned_values
 from .translate import OutOfTime, translate
+from .wrappers import Hard
 
 _FOR_THE_BEST = 0.5  # of a time limit that must also cover the other solutions
 
 
 def solve(problem: Any, *, relax: bool = False, **options: Any) -> Result:
     """Solve a Problem and leave it unchanged. With `relax`, hard constraints cost 1 each."""
+    _warn_of_unused_options(problem, options, "solve")
     settings = parse_options(options)
-    clock = Clock(settings.time_limit)
+    clock = settings.new_clock()
     try:
         vcsp, first = _translated(problem, relax, clock)
     except OutOfTime as late:
@@ -39,31 +45,80 @@ def solve(problem: Any, *, relax: bool = False, **options: Any) -> Result:
     return run(vcsp, settings, clock, opening=first)
 
 
-def solve_best(problem: Any, count: int, *, relax: bool = False, **options: Any) -> list[Result]:
-    """Up to `count` distinct feasible assignments, the cheapest found first."""
+def solve_best(
+    problem: Any, count: int, *, min_distance: int = 1, relax: bool = False, **options: Any
+) -> list[Result]:
+    """Up to `count` feasible assignments, any two of which differ in `min_distance` variables."""
+    _warn_of_unused_options(problem, options, "solve_best")
     settings = parse_options(options)
-    clock = Clock(settings.time_limit)
+    clock = settings.new_clock()
     try:
         vcsp, first = _translated(problem, relax, clock)
     except OutOfTime:
         return []
-    return several_best(vcsp, count, settings, clock, first)
+    return several_best(vcsp, count, min_distance, settings, clock, first)
+
+
+def evaluate(problem: Any, plan: Mapping[Hashable, Any]) -> Evaluation:
+    """What exactly this plan breaks and costs. Nothing is searched."""
+    return evaluation_of(translate(*contents(problem)), plan)
 
 
 def explain(
-    problem: Any, time_limit: float | None = 60, *, seed: int = 0, workers: int = 1
+    problem: Any,
+    time_limit: float | None = 60,
+    *,
+    seed: int = 0,
+    workers: int = 1,
+    fixed: Mapping[Hashable, Any] | None = None,
 ) -> Conflict | None:
     """A few hard constraints that cannot hold together; None if all of them can.
 
     Raises TimeoutError if neither is proved in time.
     """
-    settings = parse_options({"time_limit": time_limit, "seed": seed, "workers": workers})
-    clock = Clock(settings.time_limit)
+    settings = parse_options(
+        {"time_limit": time_limit, "seed": seed, "workers": workers, "fixed": fixed}
+    )
+    clock = settings.new_clock()
     try:
         vcsp, first = _translated(problem, False, clock)
     except OutOfTime:
         raise TimeoutError(f"translating the problem took over {time_limit} s") from None
     return find_conflict(vcsp, settings, clock, first)
+
+
+def _warn_of_unused_options(problem: Any, options: dict[str, Any], caller: str) -> None:
+    solver = getattr(problem, "_solver", None)
+    given = solver._given if isinstance(solver, LRGLSSolver) else ()
+    if unused := [name for name in given if name not in options]:
+        warnings.warn(
+            f"{caller}() does not use the options of the problem's own LRGLSSolver; "
+            f"pass {', '.join(unused)} to it, or call problem.getSolution()",
+            stacklevel=3,
+        )
+
+
+def _with_fixed(domains: Domains, options: Options) -> Domains:
+    """The host's backtracking knows nothing of our options, so it gets narrower domains."""
+    narrowed = dict(domains)
+    for name, value in (options.fixed or {}).items():
+        if name not in domains:
+            raise ModelError(f"fixed= has an unknown variable {name!r}")
+        narrowed[name] = domain_copy(domains[name], [v for v in domains[name] if v == value][:1])
+    return narrowed
+
+
+def _with_pruned(
+    domains: Domains, constraints: list[Posted], options: Options
+) -> tuple[Domains, list[Posted]]:
+    """The host may have pruned a fixed value, and dropped the constraint that forbade it."""
+    domains, constraints = dict(domains), list(constraints)
+    for name, value in (options.fixed or {}).items():
+        if name in domains and value not in domains[name]:
+            domains[name] = domain_copy(domains[name], [*domains[name], value])
+            rule = Hard(partial(operator.ne, value), f"the values that {name} may take")
+            constraints.append((rule, [name]))
+    return domains, constraints
 
 
 def _translated(problem: Any, relax: bool, clock: Clock) -> tuple[Vcsp, Any]:
@@ -92,6 +147,7 @@ class LRGLSSolver(host.Solver):
         **options: Any,
     ) -> None:
         self._options = parse_options(options)
+        self._given = [name for name, value in options.items() if value is not None]
         self._rand = rand if options.get("seed") is None else None
         self._best_effort, self._exhaustive = best_effort, exhaustive
         self.result: Result | None = None
@@ -101,7 +157,8 @@ class LRGLSSolver(host.Solver):
     ) -> Solution | None:
         self.result = None
         options, preprocessed = self._next_options(), vconstraints is not None
-        clock = Clock(options.time_limit)
+        clock = options.new_clock()
+        domains, constraints = _with_pruned(domains, constraints, options)
         try:
             self.result = run(
                 translate(domains, constraints, False, preprocessed, clock),
@@ -120,6 +177,7 @@ class LRGLSSolver(host.Solver):
         """Every solution of the hard constraints, by the host's backtracking."""
         if vconstraints is None:
             return []
+        domains = _with_fixed(domains, self._options)
         return Listing(domains, constraints, self._options, self._exhaustive).every()
 
     def getSolutionIter(
@@ -129,6 +187,9 @@ class LRGLSSolver(host.Solver):
         if vconstraints is None:
             return
         options = self._next_options()
+        domains, options = _with_fixed(domains, options), replace(options, fixed=None)
+        if not all(domains.values()):
+            return
         listing = Listing(domains, constraints, options, self._exhaustive)
         first, controllers = opening(domains, constraints, True), []
 
@@ -139,9 +200,11 @@ class LRGLSSolver(host.Solver):
         part = 1 if self._exhaustive else _FOR_THE_BEST
         clock = Part(listing.clock, part, lambda: not controllers or controllers[-1].cost is None)
         self.result = run(listing.vcsp, options, clock, None, open_search, "on demand")
-        if self.result.stopped_by == "interrupt":
+        if options.stop and options.stop.is_set():
+            yield from [dict(self.result.assignment)] * self.result.feasible
+        elif self.result.stopped_by == "interrupt":
             raise KeyboardInterrupt
-        if self.result.status != "infeasible":
+        elif self.result.status != "infeasible":
             yield from listing.starting_with(
                 dict(self.result.assignment) if self.result.feasible else None
             )

@@ -2,7 +2,10 @@
 
 import functools
 import marshal
+import numbers
 import operator
+import reprlib
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -64,7 +67,7 @@ class _Translator:
     def __init__(self, domains: Domains, preprocessed: bool) -> None:
         self.draft = Draft()
         self.hard_weight: int | None = None
-        self.hard_priority = 0
+        self.hard_priority, self._warned = 0, set[str]()
         self._positions = {name: position for position, name in enumerate(domains)}
         self._subclasses = Subclasses(domains, preprocessed)
         # Equal domains become one object, so that a function is tabulated once for all of them.
@@ -91,6 +94,8 @@ class _Translator:
         number = self.draft.label()
         if name is not None:
             label = str(name)
+            if type(name) is not str:
+                self._check_name(posted, name)
         elif isinstance(constraint, str):
             label = constraint
         else:
@@ -108,6 +113,19 @@ class _Translator:
         wide = self._translated(posted, constraint, site, isinstance(scope, _SETS))
         self.draft.add_wide(wide, priority)
 
+    def _check_name(self, posted: Any, name: Any) -> None:
+        """A scope or a weight in the place of the name would silently change the model."""
+        kind = type(posted).__name__
+        is_scope = isinstance(name, list | set | range) or (
+            isinstance(name, tuple)
+            and all(isinstance(v, Hashable) and v in self._positions for v in name)
+        )
+        if kind not in self._warned and (is_scope or isinstance(name, numbers.Number)):
+            self._warned.add(kind)
+            advice = "a scope goes to addConstraint" if is_scope else "only Soft takes a weight"
+            message = f"{kind} has taken {reprlib.repr(name)} as its name; {advice}"
+            warnings.warn(message, stacklevel=6)
+
     def _translated(self, posted: Any, constraint: Any, site: Site, unordered: bool) -> Wide:
         function: Callable[..., Any] = constraint
         if type(constraint) is FunctionConstraint:
@@ -124,7 +142,8 @@ class _Translator:
             scope = [self.draft.names[v] for v in site.scope]
             function = self._subclasses.function(constraint, scope, not isinstance(posted, Soft))
         if site.per_unit:
-            miss = site.function(miss_function(function, site.label), site.scope, unordered, True)
+            function = miss_function(function, site.label, [site.domains[v] for v in site.scope])
+            miss = site.function(function, site.scope, unordered, True)
             return replace(miss, weight=None, factor=site.weight or 0)
         # The order of a set, and of a string's variables in the host, differs between processes.
         wide = site.function(function, site.scope, unordered, isinstance(posted, Graded))

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import linecache
 from collections.abc import Callable
+from datetime import timedelta
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
@@ -24,7 +25,8 @@ _MISSES = {
 _HELPERS = {"_lrgls_max": max, "_lrgls_abs": abs, "_lrgls_sum": sum}  # users may rebind the names
 
 
-def by_how_much(function: Callable[..., Any], name: str) -> Callable[..., Any]:
+def by_how_much(function: Callable[..., Any], name: str, example: list[Any]) -> Callable[..., Any]:
+    """`example` has a value for each argument."""
     plain, arguments, keywords = unwrap(function)
     try:
         if type(plain) is not FunctionType:
@@ -39,7 +41,21 @@ def by_how_much(function: Callable[..., Any], name: str) -> Callable[..., Any]:
     closure = tuple(cells.get(free) or CellType(_HELPERS[free]) for free in code.co_freevars)
     twin = FunctionType(code, plain.__globals__, None, plain.__defaults__, closure)
     twin.__kwdefaults__ = plain.__kwdefaults__
-    return functools.partial(twin, *arguments, **keywords) if arguments or keywords else twin
+    miss = functools.partial(twin, *arguments, **keywords) if arguments or keywords else twin
+    if not {int, float, bool, str}.issuperset(map(type, example)):
+        if _fails_on_types(miss, example) and not _fails_on_types(function, example):
+            raise ModelError(
+                f"{name} cannot be charged per unit, because what it compares is no number, "
+                "such as a duration; write the amount as a cost function"
+            )
+    return miss
+
+
+def _fails_on_types(function: Callable[..., Any], example: list[Any]) -> bool:
+    try:
+        return isinstance(function(*example), timedelta)
+    except Exception as error:
+        return isinstance(error, TypeError)
 
 
 @functools.lru_cache(1024)

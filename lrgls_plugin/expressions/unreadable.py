@@ -15,7 +15,7 @@ class Unreadable(Exception):
         self.file: str | None = None
 
     def locate(self, file: str, line: int | None) -> None:
-        """The innermost place in the user's own code stands."""
+        """Record the file and line in the user's own code, unless they are already set."""
         if self.file is None and (library := _library_of(file)):
             self.reason, self.line = f"it calls into `{library}`", None
         elif self.file is None:

@@ -18,6 +18,7 @@ from lrgls_plugin.errors import ProofWarning
 from lrgls_plugin.faults import callers_code, note_fault
 from lrgls_plugin.gauge import work_of
 from lrgls_plugin.model.blocks import Price
+from lrgls_plugin.model.tallies import tallies
 from lrgls_plugin.model.vcsp import Vcsp, WideCosts
 from lrgls_plugin.options import Options
 from lrgls_plugin.result import Progress, PythonCall, Result, Status
@@ -34,6 +35,8 @@ SET_UP = "the set-up"  # among the `failed`: anything that is no technique
 _SLACK = 0.1  # seconds
 _BETWEEN_CHECKS = 4, 30  # times the work of one check: as estimated, and as measured
 _GAUGED_AFTER = 20 * MILLISECOND  # so that a small model is spared the measuring
+_RUN_PER_PATIENCE = 0.7
+_PLAIN_FRACTION = 100  # a bound with a greater denominator is rounded down
 _UNPRICED = Price(2**62, 0)
 
 
@@ -60,7 +63,9 @@ class Controller:
         self._lock, self._checking = threading.RLock(), threading.RLock()
         self._proposals: dict[object, tuple[np.ndarray, Decoder]] = {}
         self._checked_at = self._improved_at = 0
-        self._check_work, self._measured_check = check_work(vcsp), 0
+        self._improved_seconds: float | None = None  # until the search has begun
+        self.level: int | None = None  # the priority that is being searched, if there are several
+        self.check_work, self._measured_check = check_work(vcsp), 0
         self._restarting = self._has_dropped = False
         self._exceeded_before = self.seen.exceeded
         self.gives_up = 0.0  # the part of the time limit that is left when it stops empty-handed
@@ -73,13 +78,26 @@ class Controller:
         """Whether the search ends once it has long found nothing better."""
         options, may_prove = self.options, not self.seen.is_contradicted
         is_open_ended = options.time_limit is None and options.method == "auto"
-        return is_open_ended and not (options.prove and may_prove)
+        return is_open_ended and not options.patience and not (options.prove and may_prove)
+
+    @property
+    def is_impatient(self) -> bool:
+        """Whether the caller's patience has run out since the last better assignment."""
+        patience, since = self.options.patience, self._improved_seconds
+        return (
+            patience is not None and since is not None and self.clock.elapsed() > since + patience
+        )
+
+    @property
+    def longest_run(self) -> float:
+        """In seconds. Annealing gains only at the end of a run, which must come within patience."""
+        return _RUN_PER_PATIENCE * (self.options.patience or math.inf)
 
     @property
     def check_interval(self) -> int:
         """The work of search between two checks of proposals, so that they take little of it."""
         estimated, measured = _BETWEEN_CHECKS
-        return max(estimated * self._check_work, measured * self._measured_check)
+        return max(estimated * self.check_work, measured * self._measured_check)
 
     @property
     def is_bounded(self) -> bool:
@@ -145,6 +163,7 @@ class Controller:
             return False
         self.incumbent = Incumbent(x, price, self.version + 1, finder, costs)
         self._improved_at = self.work
+        self._improved_seconds = self.clock.elapsed() if self.work else None
         self.audits.run(self.incumbent)
         self._check_proofs()
         self._settle()
@@ -270,8 +289,11 @@ class Controller:
         if best and self.work > _GAUGED_AFTER and self.vcsp.wide and not self._measured_check:
             self._measured_check = work_of(partial(self.vcsp.wide_costs, best.x, self.go_on))
         due = best is None or self.work - self._checked_at >= self.check_interval
-        stagnant = self.stagnates and self.work > max(
-            self._improved_at + self._patience(), self.least_work
+        if best and self._improved_seconds is None:
+            self._improved_seconds = self.clock.elapsed()
+        stagnant = self.is_impatient or (
+            self.stagnates
+            and self.work > max(self._improved_at + self._patience(), self.least_work)
         )
         if self._proposals and (due or stagnant):
             self.check_proposals(wait=False)
@@ -311,11 +333,15 @@ class Controller:
             _x=lambda: best.x,
             _assignment=partial(self.vcsp.decode, best.x),
             _violations=partial(self.vcsp.violations, best.x, known=best.wide_costs),
+            _tally=partial(tallies, self.vcsp, best.x, best.wide_costs),
         )
 
     def progress(self) -> Progress:
         cost, number = self.cost, self.vcsp.number
         bound = None if self.infeasible or not self.is_bounded else number(self.bound)
+        if type(bound) is Fraction and bound.denominator > _PLAIN_FRACTION and cost != self.bound:
+            steps = 1 if type(number(0)) is int else _PLAIN_FRACTION
+            bound = number(Fraction(math.floor(self.bound * steps), steps))
         return Progress(self.clock.elapsed(), None if cost is None else number(cost), bound)
 
     @property
@@ -330,7 +356,7 @@ class Controller:
         """Work without a better assignment after which a search with no time limit ends."""
         patience = min(12 * MILLISECOND + 12 * MICROSECOND * self.vcsp.size, 20 * SECOND)
         if self.vcsp.wide:  # each move takes far more work
-            patience = min(8 * patience + 100 * self._check_work, 20 * SECOND)
+            patience = min(8 * patience + 100 * self.check_work, 20 * SECOND)
         if self.cost is None:  # coming back empty-handed is worse than taking a while
             patience = min(max(5 * patience, 5 * SECOND), 40 * SECOND)
         return max(patience, self._improved_at)

@@ -102,7 +102,7 @@ def _with_relaxation(search: SumSearch, others: list[Technique]) -> list[Techniq
 
 
 def _until_feasible(context: Context, technique: Technique) -> Technique:
-    """Annealing lowers costs far faster than repair does."""
+    """Cut repair's share to a tenth once an answer is feasible."""
     factor = _by_feasibility(context, 1, 0.1)
     return replace(technique, share=lambda: technique.present_share() * factor())
 

@@ -26,6 +26,7 @@ def search_by_level(controller: Controller, start: np.ndarray, search: Search) -
     factors: dict[int, Exact] = {}
     is_proved, reason = True, None
     for rank, level in enumerate(vcsp.levels):
+        controller.level = level
         boost = _boost(controller, rank) if rank else 1
         factors = {higher: factor * boost for higher, factor in factors.items()} | {level: 1}
         part = _FIRST_TRY if level == vcsp.levels[-1] else 1 / (len(vcsp.levels) - rank)

@@ -1,7 +1,8 @@
 """Show a running search on standard error."""
 
+import importlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
@@ -10,14 +11,18 @@ from rich.text import Text
 
 from lrgls_plugin import startup
 from lrgls_plugin.report import printable
-from lrgls_plugin.result import Progress
+from lrgls_plugin.result import by_priority
 from lrgls_plugin.runtime.controller import Controller
 
 _PERIOD = 0.2  # seconds
 
 
-def describe(progress: Progress) -> str:
+def describe(controller: Controller) -> str:
+    progress, best = controller.progress(), controller.incumbent
     seconds, cost, bound = progress
+    if controller.level is not None and best and cost is not None:
+        costs = by_priority(controller.vcsp.costs(best.price))
+        return f"{seconds:7.1f} s   best {costs}   searching priority {controller.level}"
     parts = [f"{seconds:7.1f} s", f"best {'none yet' if cost is None else cost}"]
     if bound is not None:
         parts.append(f"bound {bound}")
@@ -26,9 +31,16 @@ def describe(progress: Progress) -> str:
     return "   ".join(parts)
 
 
+def _cell_line(text: str) -> Callable[[str], None]:
+    """Show a line in a notebook, and return what rewrites it. Rich would need widgets for that."""
+    display = importlib.import_module("IPython.display").display
+    handle = display({"text/plain": text}, raw=True, display_id=True)
+    return lambda new: handle.update({"text/plain": new}, raw=True)
+
+
 @contextmanager
 def live_progress(controller: Controller) -> Iterator[None]:
-    """One line that updates on a terminal; elsewhere a line for each change."""
+    """One line that updates on a terminal or in a notebook; elsewhere a line for each change."""
     console, named = Console(stderr=True), set()
 
     def name_python_calls() -> None:
@@ -39,24 +51,30 @@ def live_progress(controller: Controller) -> Iterator[None]:
                 others = sum(other[1:] == call[1:] for other in controller.python_calls) - 1
                 console.print(Text(printable(str(call)) + f", as are {others} more" * (others > 0)))
 
-    is_live, done = console.is_terminal or console.is_jupyter, threading.Event()
+    def status() -> str:
+        return startup.compile_status or describe(controller)
+
+    is_live, done = console.is_terminal and not console.is_jupyter, threading.Event()
     line = Live(
         console=console,
-        get_renderable=lambda: Text(startup.compile_status or describe(controller.progress())),
+        get_renderable=lambda: Text(status()),
         refresh_per_second=1 / _PERIOD,
         transient=True,
         redirect_stdout=False,
     )
+    in_cell = _cell_line(status()) if console.is_jupyter else None
 
     def report() -> None:
         shown, last = None, False
         while not last:
             last = done.wait(_PERIOD)
             name_python_calls()
-            now = controller.progress()
-            if now[1:] != shown and not is_live:
-                console.print(Text(describe(now)))
-                shown = now[1:]
+            now = describe(controller)
+            if in_cell:
+                in_cell(status())
+            elif now.partition(" s")[2] != shown and not is_live:
+                console.print(Text(now), soft_wrap=True)
+                shown = now.partition(" s")[2]
 
     reporter = threading.Thread(target=report, daemon=True)
     with line if is_live else nullcontext():

@@ -63,16 +63,19 @@ def search_in_rounds(
         initial=None,
         change_cost=None,
         progress=False,
+        fixed=None,
+        patience=None,
+        stop=None,
         workers=1,
     )
     running: set[Future[Outcome]] = set()
-    is_timed = clock.limit is not None or options.prove
+    is_timed = clock.limit is not None or options.prove or options.patience
     reports = fruitless = failures = 0
 
     def submit() -> Future[Outcome]:
         part = 0.95 if reports else 0.25  # of the time left; the first answer must come early
         length = min(max(_FIRST_ROUND, clock.elapsed()), _LONGEST_ROUND, part * clock.remaining())
-        limit = max(length, 0.05) if is_timed else None
+        limit = max(min(length, controller.longest_run), 0.05) if is_timed else None
         remote = replace(plain, time_limit=limit, seed=next(seeds))
         best = controller.incumbent
         with callers_code():
@@ -80,6 +83,8 @@ def search_in_rounds(
 
     try:
         while failures < _MAX_FAILURES:
+            if controller.is_impatient:
+                clock.stop("stagnation")
             if not clock.stopped() and fruitless < options.workers:
                 running |= {submit() for _ in range(options.workers - len(running))}
             if reports == 0 and clock.limit and clock.remaining() < clock.limit / 2:

@@ -35,6 +35,7 @@ from lrgls_plugin.model.wide import clauses_as_sums
 from lrgls_plugin.result import PythonCall
 from lrgls_plugin.transform import tabulation
 from lrgls_plugin.transform.cliques import with_cliques
+from lrgls_plugin.transform.settled import add_without_settled, is_mostly_settled, without_settled
 
 _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, over the whole model
 # Families of one piece of code, past which one compilation beats reading each: of functions
@@ -178,12 +179,16 @@ def rewrite_functions(vcsp: Vcsp, clock: Clock, search: bool = True) -> Rewritte
     """Without `search`, no machine code is made, and any reading can be challenged later."""
     if not vcsp.wide and not vcsp.clauses:
         return Rewritten(vcsp)
+    is_settled = search and is_mostly_settled(vcsp)
+    vcsp = without_settled(vcsp) if is_settled else vcsp
     draft = draft_over(vcsp)
     alike: defaultdict[Hashable, Family] = defaultdict(list)
     for constraint in itertools.chain(vcsp.wide, *map(clauses_as_sums, vcsp.clauses)):
         clock.proceed()
         if not constraint.scope:
             _add_constant(draft, constraint.cost(()), 0, constraint.name)
+        elif is_settled and add_without_settled(draft, constraint):
+            continue
         elif isinstance(constraint, Function):
             alike[constraint.identity()].append(constraint)
         else:
