@@ -313,7 +313,7 @@ def _level(priority: int, label: Label) -> int:
 def miss_function(
     predicate: Callable[..., Any], label: Label, domains: Sequence[Sequence[Any]]
 ) -> Callable[..., Any]:
-    from lrgls_plugin.expressions.misses import by_how_much  # slow to import
+    from lrgls_plugin.expressions.front.misses import by_how_much  # slow to import
 
     return by_how_much(predicate, name_of(label), [domain[-1] for domain in domains])
 

@@ -23,12 +23,12 @@ from random_functions import every_row, random_function, trespasses, true_price
 from lrgls_plugin import ConstraintError, ModelError, explain, faults, solve
 from lrgls_plugin.clock import _OVERTIME
 from lrgls_plugin.errors import ProofWarning
-from lrgls_plugin.expressions.breaches import distance_function
 from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.compiled.program import Program
-from lrgls_plugin.expressions.guards import Rehearsal
-from lrgls_plugin.expressions.nodes import evaluate
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.breaches import distance_function
+from lrgls_plugin.expressions.front.guards import Rehearsal
+from lrgls_plugin.expressions.front.purity import Purity
+from lrgls_plugin.expressions.graph.nodes import evaluate
 from lrgls_plugin.expressions.reading import Reader, are_close
 from lrgls_plugin.expressions.routes import compiled_price
 from lrgls_plugin.expressions.unreadable import Unreadable

@@ -9,9 +9,9 @@ import numpy as np
 
 from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
-from lrgls_plugin.expressions.parts import Copy
+from lrgls_plugin.expressions.graph.parts import Copy
+from lrgls_plugin.expressions.graph.structure import Shape
 from lrgls_plugin.expressions.reading import Meaning, Reading
-from lrgls_plugin.expressions.structure import Shape
 from lrgls_plugin.options import Options
 from lrgls_plugin.solver.search import search
 

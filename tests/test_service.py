@@ -11,8 +11,8 @@ import pytest
 from random_functions import load
 
 from lrgls_plugin import Model, solve, startup
-from lrgls_plugin.expressions import source
 from lrgls_plugin.expressions.compiled import program
+from lrgls_plugin.expressions.front import source
 
 
 def test_finding_a_functions_source_silences_only_its_own_warnings(monkeypatch):
@@ -53,7 +53,7 @@ GROWTH = """
 import gc, resource
 from lrgls_plugin import Model
 from lrgls_plugin.expressions.compiled.program import Program
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.purity import Purity
 
 model = Model()
 model.add_variables("ab", 9)

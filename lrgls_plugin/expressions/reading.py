@@ -12,22 +12,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lrgls_plugin.costs import Exact
-from lrgls_plugin.expressions.builder import Number, kind_of
-from lrgls_plugin.expressions.calling import name_of_callable, unwrap
-from lrgls_plugin.expressions.challenge import Test, telling_rows
-from lrgls_plugin.expressions.distance import Distances, Literal, conjuncts
-from lrgls_plugin.expressions.nodes import MEMBER, Node, Op, evaluate, in_order
-from lrgls_plugin.expressions.parts import ByMember, Copy, Parts
-from lrgls_plugin.expressions.pools import Pools, Raised
-from lrgls_plugin.expressions.structure import Recogniser, Shape, Table
+from lrgls_plugin.expressions.front.calling import name_of_callable, unwrap
+from lrgls_plugin.expressions.graph.builder import Number, kind_of
+from lrgls_plugin.expressions.graph.challenge import Test, telling_rows
+from lrgls_plugin.expressions.graph.distance import Distances, Literal, conjuncts
+from lrgls_plugin.expressions.graph.nodes import MEMBER, Node, Op, evaluate, in_order
+from lrgls_plugin.expressions.graph.parts import ByMember, Copy, Parts
+from lrgls_plugin.expressions.graph.structure import Recogniser, Shape, Table
+from lrgls_plugin.expressions.symbolic.pools import Pools, Raised
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.faults import note_fault
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import Condition
 
 if TYPE_CHECKING:
-    from lrgls_plugin.expressions.copies import Template
-    from lrgls_plugin.expressions.interpreter import Interpreter
+    from lrgls_plugin.expressions.symbolic.copies import Template
+    from lrgls_plugin.expressions.symbolic.interpreter import Interpreter
 
 NODE_WORK = 9  # of recomputing one node
 _SAMPLED_VARIABLES = 6
@@ -146,7 +146,7 @@ class Reader:
         template: "Template | None" = None,
         most_steps: float = math.inf,
     ) -> Meaning:
-        from lrgls_plugin.expressions.interpreter import Interpreter  # slow to import
+        from lrgls_plugin.expressions.symbolic.interpreter import Interpreter  # slow to import
 
         symbols, shape = Interpreter(self.pools), Shape(list(map(len, domains)))
         symbols.most_steps = int(min(symbols.most_steps, most_steps))

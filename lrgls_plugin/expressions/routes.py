@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lrgls_plugin import startup
-from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.heap import CALL_WORK, ROUND_WORK, ROUNDS, new_heap
+from lrgls_plugin.expressions.front.calling import unwrap
 from lrgls_plugin.expressions.reading import Meaning, Reader, Reading, are_close
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.faults import note_fault
@@ -39,7 +39,7 @@ class Compiled(NamedTuple):
 
 
 @dataclass(slots=True)
-class Route:
+class BackEnd:
     """How the search evaluates a function that is no table, sum or all-different."""
 
     reading: Reading | None = None
@@ -103,7 +103,7 @@ class Router:
 
     def read_together(self, constraints: Sequence[Function]) -> list[Reading]:
         """Once for all these copies. Gives nothing if a reading each serves them better."""
-        from lrgls_plugin.expressions.copies import Template  # slow to import
+        from lrgls_plugin.expressions.symbolic.copies import Template  # slow to import
 
         code = code_of(constraints[0])
         if (GRAPH, code) in self._distrusted:
@@ -135,7 +135,7 @@ class Router:
         """Whether the last reading of its code was among the first, which are checked closely."""
         return self._readings[code_of(constraint)] <= CLOSELY_CHECKED
 
-    def compile(self, routes: Mapping[Function, Route]) -> None:
+    def compile(self, routes: Mapping[Function, BackEnd]) -> None:
         """Give each of these routes its machine code, or the reason why there is none."""
         with startup.loading:
             from lrgls_plugin.expressions.compiled.program import Program, program_key

@@ -72,6 +72,7 @@ def choices_in(rewritten: Rewritten, proceed: Callable[[], None]) -> Choices | N
     groups = _disjoint(
         groups + [group for block in vcsp.tables for group in _groups_of(block)],
         [c.scope for c in rewritten.routes],
+        vcsp,
     )
     flags = {v for group in groups for v in group.flags}
     others = (c for c in vcsp.wide if not isinstance(c, Linear | Function))
@@ -111,8 +112,8 @@ def _groups_of(block: Tables) -> list[_Group]:
     )
 
 
-def _disjoint(groups: list[_Group], scopes: list[tuple[int, ...]]) -> list[_Group]:
-    """The rows of a matrix or its columns: whichever leaves the functions fewer variables."""
+def _disjoint(groups: list[_Group], scopes: list[tuple[int, ...]], vcsp: Vcsp) -> list[_Group]:
+    """The rows of a matrix or its columns: whichever leaves the rest fewer links."""
     kinds = defaultdict(list)
     for group in groups:
         kinds[group.is_exact, 0 if group.is_exact else len(group.flags)].append(group)
@@ -122,12 +123,17 @@ def _disjoint(groups: list[_Group], scopes: list[tuple[int, ...]]) -> list[_Grou
         taken = set(map(id, rows))
         families += [rows, _packed(group for group in own if id(group) not in taken)]
 
+    pairs = [block.scopes for block in vcsp.dense if block.scopes.shape[1] == 2]
+    linked = np.concatenate([np.zeros((0, 2), int), *pairs])
+
     def merit(family: list[_Group]) -> tuple[bool, int, int]:
         owner = {v: -1 - number for number, group in enumerate(family) for v in group.flags}
         arities = sum(
             len({owner.get(v, v) for v in scope}) for scope in scopes[:: len(scopes) // 50 + 1]
         )
-        return family[0].is_exact, len(owner), -arities
+        owners = np.array([owner.get(v, v) for v in range(len(vcsp.sizes))])[linked]
+        links = len(np.unique(owners @ [2 * len(vcsp.sizes), 1]))
+        return family[0].is_exact, len(owner), -arities - links
 
     return _packed(itertools.chain(*sorted(filter(None, families), key=merit, reverse=True)))
 
@@ -154,12 +160,13 @@ class _Translator:
         self._draft, self._owner = draft, [-1] * len(vcsp.sizes)
         self._indices: list[Any] = [None] * len(vcsp.sizes)
         self._made: dict[Any, Any] = {}
+        self._rank, self._on = np.full((2, len(vcsp.sizes)), -1)  # of each flag in its group
         for number, (flags, on, is_exact) in enumerate(groups):
             size = len(flags) + (not is_exact)
             draft.add_variables([number], self._made.setdefault(size, range(size)))
             for rank, (v, own) in enumerate(zip(flags, on, strict=True)):
                 indices = np.where(np.arange(size) == rank, own, 1 - own)
-                self._owner[v] = number
+                self._owner[v], self._rank[v], self._on[v] = number, rank, own
                 self._indices[v] = self._made.setdefault((size, rank, own), indices)
         for v, domain in enumerate(vcsp.domains):
             if self._owner[v] < 0:
@@ -170,7 +177,10 @@ class _Translator:
 
     def choices(self) -> Choices | None:
         draft = self._draft
-        for block in self._old.each_table:
+        products = {block: None for block in self._old.each_table if self._is_product(block)}
+        if products and not self._add_products(list(products)):
+            return None
+        for block in itertools.filterfalse(products.__contains__, self._old.each_table):
             self._proceed()
             for scope in block.scopes.tolist():
                 if not self._add_table(scope, block.costs):
@@ -185,6 +195,34 @@ class _Translator:
                 draft.add_wide(replace(c, scope=tuple([self._owner[v] for v in c.scope])))
         vcsp = replace(draft.finish(), is_bounded=self._old.is_bounded)
         return Choices(vcsp, self._groups, np.array(self._owner), self._indices)
+
+    def _is_product(self, block: Tables) -> bool:
+        """Whether it only charges a whole amount where two flags are both on."""
+        costs, scopes = block.costs, block.scopes
+        if costs.values.shape != (2, 2) or costs.forbids or costs.denominator != 1:
+            return False
+        charged = np.argwhere(costs.values)
+        is_small = max(-costs.span[0], costs.span[1]) < 2**31
+        return is_small and len(charged) == 1 and bool((self._on[scopes] == charged).all())
+
+    def _add_products(self, blocks: list[Tables]) -> bool:
+        """They come by the hundred thousand, and those of two groups make one table."""
+        scopes = np.concatenate([block.scopes for block in blocks])
+        amounts = np.repeat([b.costs.values.sum() for b in blocks], [len(b.scopes) for b in blocks])
+        owners, ranks = np.array(self._owner)[scopes], self._rank[scopes]
+        flipped = owners[:, 0] > owners[:, 1]
+        owners[flipped], ranks[flipped] = owners[flipped, ::-1], ranks[flipped, ::-1]
+        keys, which = np.unique(owners @ [len(self._groups), 1], return_inverse=True)
+        size = max(len(group.flags) for group in self._groups) + 1
+        if len(keys) * size**2 > 4 * _MAX_ENTRIES:
+            return False
+        tables = np.zeros((len(keys), size, size), np.int64)
+        np.add.at(tables, (which, *ranks.T), amounts)
+        for key, table in zip(keys.tolist(), tables, strict=True):
+            scope = divmod(key, len(self._groups))
+            own = table[tuple([slice(len(self._draft.domains[v])) for v in scope])]
+            self._draft.add_table(scope, Costs(own.copy(), np.zeros(own.shape, bool)), 0)
+        return True
 
     def _add_table(self, scope: Sequence[int], costs: Costs) -> bool:
         owners = list({self._owner[v]: None for v in scope})

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions.distance import Literal
-from lrgls_plugin.expressions.nodes import Node, Op, compute, in_order
+from lrgls_plugin.expressions.graph.distance import Literal
+from lrgls_plugin.expressions.graph.nodes import Node, Op, compute, in_order
 from lrgls_plugin.transform.automata import TooLarge
 
 Values = dict[int, int]  # each value's literal, which the arguments' values force to be true

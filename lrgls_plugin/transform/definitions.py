@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.expressions.distance import limits_of
-from lrgls_plugin.expressions.nodes import Node, Op, in_order
-from lrgls_plugin.expressions.parts import terms_of
-from lrgls_plugin.expressions.polarity import BOTH, DOWN, UP, pulls, slope_of
+from lrgls_plugin.expressions.graph.distance import limits_of
+from lrgls_plugin.expressions.graph.nodes import Node, Op, in_order
+from lrgls_plugin.expressions.graph.parts import terms_of
+from lrgls_plugin.expressions.graph.polarity import BOTH, DOWN, UP, pulls, slope_of
 from lrgls_plugin.expressions.reading import Meaning
 from lrgls_plugin.model.blocks import Tables
 from lrgls_plugin.model.functions import Function

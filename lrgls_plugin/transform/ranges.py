@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 from lrgls_plugin.costs import Exact
-from lrgls_plugin.expressions.nodes import Node, Op, in_order
+from lrgls_plugin.expressions.graph.nodes import Node, Op, in_order
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import Linear, extremes
 from lrgls_plugin.transform.rewriting import Rewritten

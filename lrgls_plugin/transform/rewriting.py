@@ -13,15 +13,15 @@ import numpy as np
 
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.costs import parse_costs
-from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.heap import new_heap
+from lrgls_plugin.expressions.front.calling import unwrap
 from lrgls_plugin.expressions.reading import NODE_WORK, Reading
 from lrgls_plugin.expressions.routes import (
     CLOSELY_CHECKED,
     GRAPH,
     MACHINE,
+    BackEnd,
     Family,
-    Route,
     Router,
     answers_right,
     code_of,
@@ -121,7 +121,7 @@ class Rewritten:
     """An equivalent model with no block of clauses, and no constraint without variables."""
 
     vcsp: Vcsp
-    routes: dict[Any, Route] = field(default_factory=dict)  # for the functions left in it
+    routes: dict[Any, BackEnd] = field(default_factory=dict)  # for the functions left in it
     proving: list[tuple[Function, Reading]] = field(default_factory=list)  # exact readings
     unchallenged: set[Reading] = field(default_factory=set)
     # Makes machine code for these functions, or else for those that run faster so than as graphs.
@@ -210,12 +210,11 @@ class _Rewriter:
         assert vcsp.seen
         self._vcsp, self._draft, self._search, self._clock = vcsp, draft, search, clock
         self._families = {family[0]: family for family in families}  # still to be dealt with
-        self._routes = {first: Route() for first in self._families}
+        self._routes = {first: BackEnd() for first in self._families}
         self._budget, self._unread_because = _Budget(clock), vcsp.seen.unread_because
         self._router = Router(len(vcsp.sizes), vcsp.seen.distrusted, self._budget.proceed)
         self._result, self._summed = Rewritten(vcsp), set[Function]()
-        self._compiled: dict[Function, Route] = {}  # and not read
-        self._compiling = threading.Lock()
+        self._compiled: dict[Function, BackEnd] = {}  # and not read
 
     def read(self, wanted: Callable[[Function], bool]) -> None:
         by_code: defaultdict[int, list[Function]] = defaultdict(list)
@@ -253,7 +252,7 @@ class _Rewriter:
     def _read_together(self, alike: list[Function]) -> None:
         if len(alike) < 2:
             return
-        from lrgls_plugin.expressions.copies import groups_of  # slow to import
+        from lrgls_plugin.expressions.symbolic.copies import groups_of  # slow to import
 
         for group in groups_of(alike):
             readings = self._router.read_together(group)
@@ -290,10 +289,10 @@ class _Rewriter:
 
     def _compile_instead(self, families: list[Family], effort: float) -> None:
         """Many graphs take long to read. Where machine code is nearly as quick, it alone serves."""
-        routes = {c: Route() for family in families for c in family if not c.is_hard}
+        routes = {c: BackEnd() for family in families for c in family if not c.is_hard}
         self._compile(routes)
         for family in families:
-            own = routes.get(family[0], Route()).compiled
+            own = routes.get(family[0], BackEnd()).compiled
             if own and own.work < _SLOWER * NODE_WORK * effort:
                 self._compiled |= {c: routes[c] for c in family}
 
@@ -342,27 +341,35 @@ class _Rewriter:
         elif self._search:
             self._budget.extend_for_compiling()
             self._compile(unread)
-            result.compile = self._compile_read
+            result.compile = _Compiling(result.routes, self._router, self._budget)
         return result
 
-    def _compile_read(self, wanted: Iterable[Function] | None = None) -> None:
-        routes = self._result.routes
-        with self._compiling:
-            if wanted is not None:
-                self._budget.lift()
-            due = (c for c, own in routes.items() if own.reading and _is_slow(c, own.reading))
-            self._compile(
-                {
-                    c: routes[c]
-                    for c in (due if wanted is None else wanted)
-                    if routes[c].reading and not routes[c].compiled
-                }
-            )
-
-    def _compile(self, routes: dict[Function, Route]) -> None:
+    def _compile(self, routes: dict[Function, BackEnd]) -> None:
         with contextlib.suppress(_TooSlow):
             if routes:
                 self._router.compile(routes)
+
+
+class _Compiling:
+    """Makes machine code later, for functions that were read. It does not hold the `Rewritten`."""
+
+    def __init__(self, routes: dict[Any, BackEnd], router: Router, budget: _Budget) -> None:
+        self._routes, self._router, self._budget = routes, router, budget
+        self._lock = threading.Lock()
+
+    def __call__(self, wanted: Iterable[Function] | None = None) -> None:
+        routes = self._routes
+        with self._lock, contextlib.suppress(_TooSlow):
+            if wanted is None:
+                wanted = (
+                    c for c, own in routes.items() if own.reading and _is_slow(c, own.reading)
+                )
+            else:
+                self._budget.lift()
+            if due := {
+                c: routes[c] for c in wanted if routes[c].reading and not routes[c].compiled
+            }:
+                self._router.compile(due)
 
 
 def _is_slow(constraint: Function, reading: Reading) -> bool:

@@ -5,7 +5,7 @@ import itertools
 
 import pytest
 
-from lrgls_plugin.expressions.bytecode import decompile
+from lrgls_plugin.expressions.front.bytecode import decompile
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 BODIES = {

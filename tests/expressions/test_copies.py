@@ -15,8 +15,8 @@ from random_models import solve_without
 from lrgls_adapters.python_constraint.expressions import compile_expression
 from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
-from lrgls_plugin.expressions.copies import groups_of
 from lrgls_plugin.expressions.routes import Router
+from lrgls_plugin.expressions.symbolic.copies import groups_of
 from lrgls_plugin.transform import rewriting
 
 COPIES = 7

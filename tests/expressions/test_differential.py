@@ -8,10 +8,10 @@ import pytest
 from random_functions import every_row, random_function, true_price
 from random_models import solve_without
 
-from lrgls_plugin.expressions.breaches import distance_function
 from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.compiled.program import Program
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.breaches import distance_function
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.expressions.reading import Reader
 from lrgls_plugin.expressions.routes import compiled_price
 from lrgls_plugin.expressions.unreadable import Unreadable

@@ -17,7 +17,7 @@ import pytest
 from lrgls_plugin import Model, solve
 from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.compiled.program import Program
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.expressions.routes import compiled_price
 
 log = logging.getLogger("rota")

@@ -9,7 +9,7 @@ from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.compiled.program import Program
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.transform.rewriting import rewrite_functions
 
 

@@ -10,7 +10,7 @@ from random_functions import true_price
 from random_models import solve_without
 
 from lrgls_plugin import Model, solve
-from lrgls_plugin.expressions.nodes import evaluate
+from lrgls_plugin.expressions.graph.nodes import evaluate
 from lrgls_plugin.expressions.reading import Reader
 from lrgls_plugin.model.wide import AllDifferent, Linear
 

@@ -14,7 +14,7 @@ from random_models import made_up
 
 from lrgls_plugin import Model, solve
 from lrgls_plugin.expressions.compiled.program import Program
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.expressions.reading import Reader
 
 

@@ -11,15 +11,16 @@ import pytest
 from random_functions import every_row, load, trespasses, true_price
 
 from lrgls_plugin import Model, solve
-from lrgls_plugin.expressions import library, trust
-from lrgls_plugin.expressions.breaches import distance_function
-from lrgls_plugin.expressions.challenge import telling_rows
 from lrgls_plugin.expressions.compiled.heap import MAX_ROUNDS, ROUNDS, new_heap
 from lrgls_plugin.expressions.compiled.program import Program
-from lrgls_plugin.expressions.guards import Rehearsal
-from lrgls_plugin.expressions.parts import Copy
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.breaches import distance_function
+from lrgls_plugin.expressions.front.guards import Rehearsal
+from lrgls_plugin.expressions.front.purity import Purity
+from lrgls_plugin.expressions.graph import trust
+from lrgls_plugin.expressions.graph.challenge import telling_rows
+from lrgls_plugin.expressions.graph.parts import Copy
 from lrgls_plugin.expressions.reading import Reader
+from lrgls_plugin.expressions.symbolic import library
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:numpy", "ignore:.*encountered")

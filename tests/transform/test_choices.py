@@ -27,6 +27,7 @@ def matrix(r, rows, columns):
         model.add_linear(terms, upper=r.randint(0, 4), weight=r.choice([None, 2, 5]))
         k = r.randint(1, 4)
         model.add_cost_function(r.sample(names, 2), lambda a, b, k=k: (a + k * b) % 3)
+        model.add_cost_function(r.sample(names[:-1], 2), lambda a, b, k=k: k * a * b)
     model.add_cost_function(names, lambda *x: abs(sum(x[::2]) - 2 * sum(x[1::2])))
     return model
 

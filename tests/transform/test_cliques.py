@@ -8,7 +8,7 @@ from random_models import solve_only
 from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.engines.graph.composites import composites_in
-from lrgls_plugin.expressions.parts import Parts
+from lrgls_plugin.expressions.graph.parts import Parts
 from lrgls_plugin.model.wide import AllDifferent
 from lrgls_plugin.transform.cliques import with_cliques
 from lrgls_plugin.transform.rewriting import rewrite_functions

@@ -8,9 +8,9 @@ import pytest
 from pysat.solvers import Solver
 
 from lrgls_plugin import Model
-from lrgls_plugin.expressions.nodes import Op, evaluate, in_order
+from lrgls_plugin.expressions.graph.nodes import Op, evaluate, in_order
+from lrgls_plugin.expressions.graph.trust import OPS
 from lrgls_plugin.expressions.reading import Reader
-from lrgls_plugin.expressions.trust import OPS
 from lrgls_plugin.transform.circuits import circuit
 from lrgls_plugin.transform.ranges import _least
 

@@ -4,8 +4,8 @@ import pytest
 
 from lrgls_plugin import Model
 from lrgls_plugin.clock import Clock
-from lrgls_plugin.expressions import copies
 from lrgls_plugin.expressions.reading import Reader
+from lrgls_plugin.expressions.symbolic import copies
 from lrgls_plugin.transform.rewriting import rewrite_functions
 
 
@@ -38,6 +38,7 @@ def test_a_short_limit_is_not_spent_on_compiling(monkeypatch):
     model, clock = Model(), Clock(0.5)
     model.add_variables(range(12), 20)
     model.add_predicate(range(12), no_sum(3))
-    monkeypatch.setattr(clock, "remaining", lambda: 0.2)
+    left = iter([0.5])
+    monkeypatch.setattr(clock, "remaining", lambda: next(left, 0.2))
     (call,) = rewrite_functions(model._draft.finish().observed(), clock).python_calls()
     assert call.reason == "there was no time to read it"

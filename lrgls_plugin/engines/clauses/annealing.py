@@ -1,6 +1,6 @@
 """Simulated annealing on clauses, where hard ones carry multipliers that follow the violations."""
 
-from lrgls_plugin.engines.clauses.flips import Index, Walk, flip, gain, keep_if_best
+from lrgls_plugin.engines.clauses.flips import Flipping, Index, flip, gain, keep_if_best
 from lrgls_plugin.kernels.jit import kernel
 from lrgls_plugin.kernels.random import below, exponential
 from lrgls_plugin.kernels.signatures import Rng
@@ -8,7 +8,7 @@ from lrgls_plugin.kernels.signatures import Rng
 
 @kernel
 def anneal(
-    index: Index, walk: Walk, rng: Rng, temperature: float, cooling: float, visits: int
+    index: Index, walk: Flipping, rng: Rng, temperature: float, cooling: float, visits: int
 ) -> int:
     """Visit this many variables in turn, cooling after each."""
     work, v = 4 * visits, below(rng, len(walk.x))

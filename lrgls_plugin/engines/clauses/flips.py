@@ -19,11 +19,11 @@ from lrgls_plugin.kernels.signatures import (
 from lrgls_plugin.model.draft import flatten, starts_of
 from lrgls_plugin.transform.formula import Formula
 
-# Columns of Walk.clause. With one true literal, the xor of the true variables names it.
+# Columns of Flipping.clause. With one true literal, the xor of the true variables names it.
 TRUE_COUNT, TRUE_XOR, WEIGHT, PLACE = range(4)
-# Sides: columns of Walk.score, rows of Walk.false, and entries of Walk.counters.
+# Sides: columns of Flipping.score, rows of Flipping.false, and entries of Flipping.counters.
 HARD, SOFT = range(2)
-# Further entries of Walk.counters.
+# Further entries of Flipping.counters.
 GOOD, FIRST_SOFT, COST, STEP, BEST_BROKEN, BEST_COST, TRAIL = range(2, 9)
 
 
@@ -46,7 +46,7 @@ class Index(NamedTuple):
     shift: int  # 0 unless the weights sum past int64
 
 
-class Walk(NamedTuple):
+class Flipping(NamedTuple):
     """The state of one search. Soft clauses before counters[FIRST_SOFT] are treated as hard."""
 
     x: UInt8s
@@ -100,9 +100,9 @@ def _list_occurrences(index: Index, cursor: Int64s) -> None:
             cursor[index.literals[i]] += 1
 
 
-def new_walk(index: Index) -> Walk:
+def new_walk(index: Index) -> Flipping:
     variables, constraints = len(index.first_term) // 2, len(index.cost)
-    return Walk(
+    return Flipping(
         x=np.zeros(variables, np.uint8),
         clause=np.zeros((constraints, 4), np.int32),
         total=np.zeros(len(index.limits), np.int64),
@@ -119,13 +119,13 @@ def new_walk(index: Index) -> Walk:
 
 
 @inline
-def gain(walk: Walk, v: int) -> float:
+def gain(walk: Flipping, v: int) -> float:
     at = np.uint32(v)
     return walk.score[at, HARD] + walk.multiplier[0] * walk.score[at, SOFT]
 
 
 @inline
-def list_if_good(walk: Walk, v: int) -> None:
+def list_if_good(walk: Flipping, v: int) -> None:
     at = np.uint32(v)
     if gain(walk, v) > 0 and not walk.listed[at]:
         walk.listed[at] = True
@@ -134,7 +134,7 @@ def list_if_good(walk: Walk, v: int) -> None:
 
 
 @inline
-def _push_false(index: Index, walk: Walk, c: int, side: int) -> None:
+def _push_false(index: Index, walk: Flipping, c: int, side: int) -> None:
     place = np.uint32(walk.counters[np.uint32(side)])
     walk.false[np.uint32(side), place] = c
     walk.clause[np.uint32(c), PLACE] = place
@@ -144,7 +144,7 @@ def _push_false(index: Index, walk: Walk, c: int, side: int) -> None:
 
 
 @inline
-def _pop_false(index: Index, walk: Walk, c: int, side: int) -> None:
+def _pop_false(index: Index, walk: Flipping, c: int, side: int) -> None:
     walk.counters[np.uint32(side)] -= 1
     last = walk.false[np.uint32(side), np.uint32(walk.counters[np.uint32(side)])]
     place = np.uint32(walk.clause[np.uint32(c), PLACE])
@@ -154,7 +154,7 @@ def _pop_false(index: Index, walk: Walk, c: int, side: int) -> None:
 
 
 @helper
-def score_sum(index: Index, walk: Walk, s: int, weight: int) -> int:
+def score_sum(index: Index, walk: Flipping, s: int, weight: int) -> int:
     """Add a sum's part in its variables' scores: its excess, in least coefficients, is weighed."""
     excess, grain = walk.total[s] - index.limits[s, 0], index.limits[s, 1]
     if excess + index.limits[s, 2] <= 0:
@@ -169,7 +169,7 @@ def score_sum(index: Index, walk: Walk, s: int, weight: int) -> int:
 
 
 @helper
-def _flip_in_sums(index: Index, walk: Walk, v: int) -> int:
+def _flip_in_sums(index: Index, walk: Flipping, v: int) -> int:
     """Called with x[v] already flipped."""
     work, now = 0, walk.x[v]
     for literal in range(2 * v, 2 * v + 2):
@@ -190,7 +190,7 @@ def _flip_in_sums(index: Index, walk: Walk, v: int) -> int:
 
 
 @inline
-def flip(index: Index, walk: Walk, v: int) -> int:
+def flip(index: Index, walk: Flipping, v: int) -> int:
     """Returns its work."""
     clause, score, counters = walk.clause, walk.score, walk.counters
     own, first_soft = np.uint32(v), counters[FIRST_SOFT]
@@ -240,7 +240,7 @@ def flip(index: Index, walk: Walk, v: int) -> int:
 
 
 @inline
-def keep_if_best(walk: Walk) -> None:
+def keep_if_best(walk: Flipping) -> None:
     counters = walk.counters
     if counters[HARD] > counters[BEST_BROKEN]:
         return
@@ -256,7 +256,7 @@ def keep_if_best(walk: Walk) -> None:
 
 
 @kernel
-def recompute(index: Index, walk: Walk) -> int:
+def recompute(index: Index, walk: Flipping) -> int:
     """Everything else in the walk, from `x`, the weights, the multiplier and FIRST_SOFT."""
     counters, x = walk.counters, walk.x
     counters[HARD] = counters[SOFT] = counters[GOOD] = counters[COST] = counters[TRAIL] = 0

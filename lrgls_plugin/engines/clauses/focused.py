@@ -7,8 +7,8 @@ from lrgls_plugin.engines.clauses.flips import (
     HARD,
     TRUE_COUNT,
     WEIGHT,
+    Flipping,
     Index,
-    Walk,
     build_index,
     flip,
     new_walk,
@@ -41,7 +41,7 @@ def focused_walk(search: FormulaSearch) -> Steps:
 
 
 @kernel
-def _walk(index: Index, walk: Walk, chances: Floats, rng: Rng, budget: int) -> int:
+def _walk(index: Index, walk: Flipping, chances: Floats, rng: Rng, budget: int) -> int:
     work = 0
     while work < budget and walk.counters[HARD]:
         c, chosen, total = walk.false[HARD, below(rng, walk.counters[HARD])], 0, 0.0

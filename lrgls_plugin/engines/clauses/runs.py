@@ -14,8 +14,8 @@ from lrgls_plugin.engines.clauses.flips import (
     HARD,
     SOFT,
     WEIGHT,
+    Flipping,
     Index,
-    Walk,
     new_walk,
     recompute,
 )
@@ -47,7 +47,7 @@ def single_policy(random: Random, constrained: bool) -> Policy:
 
 
 def weighting_runs(
-    search: FormulaSearch, index: Index, walk: Walk, name: str, draw: PolicyDraw
+    search: FormulaSearch, index: Index, walk: Flipping, name: str, draw: PolicyDraw
 ) -> Steps:
     context = search.context
     rng, patience = context.kernel_random(), 2000 * len(index.literals) + 2e7
@@ -99,7 +99,7 @@ def annealing_runs(search: FormulaSearch, index: Index) -> Steps:
 def _cool(
     search: FormulaSearch,
     index: Index,
-    walk: Walk,
+    walk: Flipping,
     rng: np.ndarray,
     start: float,
     end: float,
@@ -115,7 +115,9 @@ def _cool(
         yield work
 
 
-def _prepare(search: FormulaSearch, index: Index, walk: Walk, resume: float = 0.4) -> np.ndarray:
+def _prepare(
+    search: FormulaSearch, index: Index, walk: Flipping, resume: float = 0.4
+) -> np.ndarray:
     """Choose a start and the search weights; returns those of the soft clauses."""
     random, given = search.context.random, search.context.start
     preferred = random.integers(2, size=len(walk.x))
@@ -146,11 +148,11 @@ def _target(search: FormulaSearch, index: Index) -> int:
     return search.cost >> index.shift if search.feasible else _NONE
 
 
-def _price(walk: Walk) -> tuple[int, int]:
+def _price(walk: Flipping) -> tuple[int, int]:
     return int(walk.counters[BEST_BROKEN]), int(walk.counters[BEST_COST])
 
 
-def _report(search: FormulaSearch, index: Index, walk: Walk) -> None:
+def _report(search: FormulaSearch, index: Index, walk: Flipping) -> None:
     broken, cost = _price(walk)
     if (broken, cost << index.shift) <= search.price:
         exact = index.shift == 0 and (broken == 0 or walk.counters[FIRST_SOFT] == index.first_soft)

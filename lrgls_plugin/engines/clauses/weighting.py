@@ -19,8 +19,8 @@ from lrgls_plugin.engines.clauses.flips import (
     TRUE_COUNT,
     TRUE_XOR,
     WEIGHT,
+    Flipping,
     Index,
-    Walk,
     flip,
     gain,
     keep_if_best,
@@ -48,7 +48,7 @@ class Policy(NamedTuple):
 
 
 @inline
-def _better(walk: Walk, v: int, best: int, best_gain: float) -> tuple[int, float]:
+def _better(walk: Flipping, v: int, best: int, best_gain: float) -> tuple[int, float]:
     """Ties go to the variable left alone the longest."""
     own = gain(walk, v)
     older = own == best_gain and walk.flipped_at[np.uint32(v)] < walk.flipped_at[np.uint32(best)]
@@ -56,7 +56,7 @@ def _better(walk: Walk, v: int, best: int, best_gain: float) -> tuple[int, float
 
 
 @inline
-def _improving_flip(walk: Walk, policy: Policy, rng: np.ndarray) -> int:
+def _improving_flip(walk: Flipping, policy: Policy, rng: np.ndarray) -> int:
     """-1 at a local minimum. Drops the stale entries of `good` that it meets."""
     counters, best, best_gain = walk.counters, -1, 0.0
     wanted = 1 if uniform(rng) < policy.noise else policy.samples
@@ -74,7 +74,7 @@ def _improving_flip(walk: Walk, policy: Policy, rng: np.ndarray) -> int:
 
 
 @inline
-def _raise_false(index: Index, walk: Walk, c: int, side: int, amount: int) -> int:
+def _raise_false(index: Index, walk: Flipping, c: int, side: int, amount: int) -> int:
     walk.clause[c, WEIGHT] += amount
     for i in range(index.first_literal[c], index.first_literal[c + 1]):
         v = np.uint32(index.literals[i] >> 1)
@@ -84,7 +84,7 @@ def _raise_false(index: Index, walk: Walk, c: int, side: int, amount: int) -> in
 
 
 @helper
-def _smooth(index: Index, walk: Walk, base: np.ndarray, amount: int) -> int:
+def _smooth(index: Index, walk: Flipping, base: np.ndarray, amount: int) -> int:
     for c in range(len(index.cost) - len(base), len(index.cost)):
         raised = walk.clause[c, WEIGHT] > base[c - len(index.cost)]
         if raised and walk.clause[c, TRUE_COUNT] > 0:
@@ -97,7 +97,7 @@ def _smooth(index: Index, walk: Walk, base: np.ndarray, amount: int) -> int:
 
 @inline
 def _raise_multipliers(
-    index: Index, walk: Walk, base: np.ndarray, policy: Policy, target: int, rng: np.ndarray
+    index: Index, walk: Flipping, base: np.ndarray, policy: Policy, target: int, rng: np.ndarray
 ) -> int:
     counters, multiplier, work = walk.counters, walk.multiplier, 10
     for i in range(counters[HARD]):
@@ -128,7 +128,7 @@ def _raise_multipliers(
 
 
 @inline
-def _escape(index: Index, walk: Walk, policy: Policy, rng: np.ndarray) -> int:
+def _escape(index: Index, walk: Flipping, policy: Policy, rng: np.ndarray) -> int:
     """A variable of a false constraint, a hard one if there is any."""
     side = HARD if walk.counters[HARD] else SOFT
     c = walk.false[side, below(rng, walk.counters[side])]
@@ -149,7 +149,7 @@ def _escape(index: Index, walk: Walk, policy: Policy, rng: np.ndarray) -> int:
 @kernel
 def weighted_walk(
     index: Index,
-    walk: Walk,
+    walk: Flipping,
     base: Int32s,
     policy: Policy,
     target: int,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lrgls_plugin.expressions.compiled.heap import new_heap
-from lrgls_plugin.expressions.nodes import Op
+from lrgls_plugin.expressions.graph.nodes import Op
 from lrgls_plugin.kernels.signatures import (
     FloatRows,
     Floats,

@@ -24,11 +24,11 @@ from lrgls_plugin.engines.graph.composites import Composite, composites_in
 from lrgls_plugin.engines.graph.differences import differing_pairs, permutations_in
 from lrgls_plugin.engines.graph.lowering import Lowering, Placement
 from lrgls_plugin.engines.graph.peaks import peak_of
-from lrgls_plugin.expressions.distance import grain
-from lrgls_plugin.expressions.parts import Parts
-from lrgls_plugin.expressions.polarity import UP
+from lrgls_plugin.expressions.graph.distance import grain
+from lrgls_plugin.expressions.graph.parts import Parts
+from lrgls_plugin.expressions.graph.polarity import UP
 from lrgls_plugin.expressions.reading import NODE_WORK, Meaning
-from lrgls_plugin.expressions.routes import Route
+from lrgls_plugin.expressions.routes import BackEnd
 from lrgls_plugin.model.blocks import Tables
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import AllDifferent, AllEqual, Linear, Wide, extremes, value_keys
@@ -198,7 +198,7 @@ class _Builder:
         same = a is b or (isinstance(a, range) and a == b)
         return same and bool(forbidden.diagonal().all())
 
-    def _add_wide(self, constraint: Wide, route: Route | None) -> bool:
+    def _add_wide(self, constraint: Wide, route: BackEnd | None) -> bool:
         """False if it must be called."""
         assembly, scope = self._assembly, constraint.scope
         if isinstance(constraint, Function):
@@ -280,7 +280,7 @@ class _Builder:
         if meaning.cost:
             placement.add_cost(meaning.cost)
 
-    def _add_call(self, constraint: Wide, route: Route | None) -> None:
+    def _add_call(self, constraint: Wide, route: BackEnd | None) -> None:
         address, member, grain = 0, 0, 1.0
         if route and route.compiled:
             program, member, _, grain = route.compiled

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from lrgls_plugin.engines.graph.arrays import HALT, WORK, State
-from lrgls_plugin.expressions.breaches import distance_function
 from lrgls_plugin.expressions.compiled.heap import ROUNDS
-from lrgls_plugin.expressions.guards import Rehearsal
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.breaches import distance_function
+from lrgls_plugin.expressions.front.guards import Rehearsal
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.kernels.calls import CALLBACK, address_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import Wide

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.expressions.nodes import Node, Op
-from lrgls_plugin.expressions.parts import Copy, Parts
+from lrgls_plugin.expressions.graph.nodes import Node, Op
+from lrgls_plugin.expressions.graph.parts import Copy, Parts
 from lrgls_plugin.expressions.reading import Meaning
-from lrgls_plugin.expressions.routes import Route
+from lrgls_plugin.expressions.routes import BackEnd
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.transform.cliques import Contents, covering_cliques
 
@@ -28,7 +28,7 @@ class Composite(NamedTuple):
 
 
 def composites_in(
-    routes: Mapping[Function, Route], parts: Parts, proceed: Callable[[], None]
+    routes: Mapping[Function, BackEnd], parts: Parts, proceed: Callable[[], None]
 ) -> tuple[list[Composite], set[Function]]:
     """With the functions that they stand for."""
     known: dict[Meaning, list[list[Field]]] = {}

@@ -9,8 +9,8 @@ import numpy as np
 
 from lrgls_plugin.engines.graph.arrays import CONSTANT, DISTINCT, TO_COST, WITHIN
 from lrgls_plugin.engines.graph.assembly import LONG_RANGE, MAX_LISTED, Assembly
-from lrgls_plugin.expressions.nodes import Node, Op, in_order
-from lrgls_plugin.expressions.parts import (
+from lrgls_plugin.expressions.graph.nodes import Node, Op, in_order
+from lrgls_plugin.expressions.graph.parts import (
     ByMember,
     Copy,
     Part,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.expressions.nodes import Node, Op, in_order
-from lrgls_plugin.expressions.parts import terms_of
+from lrgls_plugin.expressions.graph.nodes import Node, Op, in_order
+from lrgls_plugin.expressions.graph.parts import terms_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.transform.rewriting import Rewritten
 

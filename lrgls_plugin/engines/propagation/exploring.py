@@ -51,10 +51,10 @@ from lrgls_plugin.kernels.jit import helper, inline, kernel
 from lrgls_plugin.kernels.random import below, bits, uniform
 from lrgls_plugin.kernels.signatures import FloatRows, Int64s, Rng
 
-# Entries of Walk.record. Costs are UNKNOWN until there is an answer.
+# Entries of Exploration.record. Costs are UNKNOWN until there is an answer.
 CURRENT, BEST, LEAST, STAGE, ARM, DIVES, IDLE, IS_COMPLETE, HAS_GIVEN, HAS_GAINED, KEPT = range(11)
 NEW, BETWEEN, DIVING, IMPROVING, TAKING, ENDED, STUCK = range(7)  # stages
-WAY, KEEPS_VALUES, SIZE, SPENT, GAINED = range(5)  # columns of Walk.arms
+WAY, KEEPS_VALUES, SIZE, SPENT, GAINED = range(5)  # columns of Exploration.arms
 UNKNOWN = 2**62
 
 _CONFLICTS, _RESTART = 60, 100  # of a dive in a neighbourhood, and the unit of the others'
@@ -64,7 +64,7 @@ _GROWTH, _SHRINKING = 1.02, 0.96  # of a size, when its dive was exhausted or ga
 _MEMORY, _EXPLORING = 0.998, 0.3  # of what the arms have gained, and dives shared evenly
 
 
-class Walk(NamedTuple):
+class Exploration(NamedTuple):
     current: Int64s  # per variable
     best: Int64s
     given: Int64s  # another search's answer, by original variable
@@ -72,14 +72,14 @@ class Walk(NamedTuple):
     record: Int64s
 
 
-def new_walk(network: Network, arms: list[tuple[int, bool]]) -> Walk:
+def new_walk(network: Network, arms: list[tuple[int, bool]]) -> Exploration:
     """Without arms, its search is complete."""
     record = np.zeros(KEPT + 1, np.int64)
     record[[CURRENT, BEST, LEAST, IS_COMPLETE, KEPT]] = UNKNOWN, UNKNOWN, NOTHING, not arms, 4000
     current, best, given = np.zeros((3, len(network.variables)), np.int64)
     table = np.array([(*arm, 0, 1, 0) for arm in arms], float).reshape(-1, GAINED + 1)
     table[:, SIZE] = min(0.15, 30 / max(network.originals, 1))
-    return Walk(current, best, given, table, record)
+    return Exploration(current, best, given, table, record)
 
 
 @inline
@@ -94,7 +94,7 @@ def _luby(number: int) -> int:
 
 
 @inline
-def _choose_arm(walk: Walk, rng: np.ndarray) -> int:
+def _choose_arm(walk: Exploration, rng: np.ndarray) -> int:
     """By what each has lately gained for its work."""
     arms, total = walk.arms, 0.0
     if uniform(rng) < _EXPLORING:
@@ -131,7 +131,7 @@ def _to_root(network: Network, tree: Tree) -> None:
 
 
 @helper
-def _settle_root(network: Network, tree: Tree, walk: Walk) -> bool:
+def _settle_root(network: Network, tree: Tree, walk: Exploration) -> bool:
     """What holds at depth 0 needs no events."""
     if not propagate(network, tree):
         return False
@@ -143,7 +143,7 @@ def _settle_root(network: Network, tree: Tree, walk: Walk) -> bool:
 
 
 @inline
-def _restart(network: Network, tree: Tree, walk: Walk, rng: np.ndarray) -> bool:
+def _restart(network: Network, tree: Tree, walk: Exploration, rng: np.ndarray) -> bool:
     """The complete search keeps its clauses, and looks only for better answers."""
     record, counters = walk.record, tree.counters
     _to_root(network, tree)
@@ -169,7 +169,12 @@ def _restart(network: Network, tree: Tree, walk: Walk, rng: np.ndarray) -> bool:
 
 @inline
 def _enter(
-    network: Network, units: Units, tree: Tree, walk: Walk, selection: Selection, rng: np.ndarray
+    network: Network,
+    units: Units,
+    tree: Tree,
+    walk: Exploration,
+    selection: Selection,
+    rng: np.ndarray,
 ) -> bool:
     """Assume another search's answer, or a neighbourhood of the present one."""
     record = walk.record
@@ -205,7 +210,12 @@ def _enter(
 
 @inline
 def _begin(
-    network: Network, units: Units, tree: Tree, walk: Walk, selection: Selection, rng: np.ndarray
+    network: Network,
+    units: Units,
+    tree: Tree,
+    walk: Exploration,
+    selection: Selection,
+    rng: np.ndarray,
 ) -> bool:
     record, is_consistent = walk.record, True
     stage, record[STAGE] = record[STAGE], DIVING
@@ -234,7 +244,7 @@ def _begin(
 
 
 @inline
-def _conclude(network: Network, units: Units, tree: Tree, walk: Walk, outcome: int) -> None:
+def _conclude(network: Network, units: Units, tree: Tree, walk: Exploration, outcome: int) -> None:
     record, cost = walk.record, bound(tree, network.objective)
     is_taken, record[STAGE] = record[STAGE] == TAKING, BETWEEN
     record[DIVES] += 1
@@ -271,7 +281,7 @@ def explore(
     network: Network,
     units: Units,
     tree: Tree,
-    walk: Walk,
+    walk: Exploration,
     selection: Selection,
     rng: Rng,
     budget: int,

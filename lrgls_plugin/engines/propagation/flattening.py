@@ -23,9 +23,9 @@ from lrgls_plugin.engines.propagation.forms import (
 from lrgls_plugin.engines.propagation.goals import Goal, Goals, Junction, Sum, Truth
 from lrgls_plugin.engines.propagation.tables import Tables
 from lrgls_plugin.engines.propagation.values import Index, Keyed, Values, by_key
-from lrgls_plugin.expressions.nodes import Node, Op
-from lrgls_plugin.expressions.parts import ByMember, Copy
-from lrgls_plugin.expressions.polarity import BOTH, DOWN, UP, flipped
+from lrgls_plugin.expressions.graph.nodes import Node, Op
+from lrgls_plugin.expressions.graph.parts import ByMember, Copy
+from lrgls_plugin.expressions.graph.polarity import BOTH, DOWN, UP, flipped
 
 _FEW_FACTORS = 16  # values of one side of a product, for each of which it is a multiple
 _COMPUTED = {

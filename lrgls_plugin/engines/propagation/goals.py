@@ -5,8 +5,8 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from lrgls_plugin.engines.propagation.values import FEW
-from lrgls_plugin.expressions.nodes import Node, Op, in_order
-from lrgls_plugin.expressions.parts import ByMember, Part, Parts, by_member, terms_of
+from lrgls_plugin.expressions.graph.nodes import Node, Op, in_order
+from lrgls_plugin.expressions.graph.parts import ByMember, Part, Parts, by_member, terms_of
 from lrgls_plugin.expressions.reading import Meaning
 
 _LISTED = 256  # values of a variable on which any function is better off as a table

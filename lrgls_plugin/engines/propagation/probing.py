@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrgls_plugin.engines.propagation.constraints import FEWEST_TIMES
-from lrgls_plugin.expressions.excesses import Excesses
+from lrgls_plugin.expressions.front.excesses import Excesses
 from lrgls_plugin.gauge import work_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.work import SECOND

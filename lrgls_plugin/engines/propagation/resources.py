@@ -18,8 +18,8 @@ from lrgls_plugin.engines.propagation.forms import (
 )
 from lrgls_plugin.engines.propagation.probing import Lengths, Load, Prober, Ticks, Use, times_in
 from lrgls_plugin.engines.propagation.values import Index, Values
-from lrgls_plugin.expressions.guards import Rehearsal
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.guards import Rehearsal
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.expressions.routes import code_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import Vcsp

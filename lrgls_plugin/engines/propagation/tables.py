@@ -18,7 +18,7 @@ from lrgls_plugin.engines.propagation.forms import (
     scale_for,
 )
 from lrgls_plugin.engines.propagation.values import Index, Values
-from lrgls_plugin.expressions.polarity import DOWN, UP
+from lrgls_plugin.expressions.graph.polarity import DOWN, UP
 
 _FEW_LEVELS = 4  # of a table that becomes clauses
 _SMALL = 200  # entries of a table that does so whatever its levels

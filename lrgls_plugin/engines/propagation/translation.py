@@ -27,8 +27,8 @@ from lrgls_plugin.engines.propagation.neighbourhoods import Units
 from lrgls_plugin.engines.propagation.resources import Resources
 from lrgls_plugin.engines.propagation.tables import Tables
 from lrgls_plugin.engines.propagation.values import FEW, Index, Values, by_key
-from lrgls_plugin.expressions.parts import Parts
-from lrgls_plugin.expressions.polarity import BOTH, DOWN, UP, flipped
+from lrgls_plugin.expressions.graph.parts import Parts
+from lrgls_plugin.expressions.graph.polarity import BOTH, DOWN, UP, flipped
 from lrgls_plugin.expressions.reading import Meaning
 from lrgls_plugin.model import blocks
 from lrgls_plugin.model.functions import Function

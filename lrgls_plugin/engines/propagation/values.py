@@ -20,7 +20,7 @@ from lrgls_plugin.engines.propagation.forms import (
     negated,
     scale_for,
 )
-from lrgls_plugin.expressions.polarity import BOTH, DOWN, UP
+from lrgls_plugin.expressions.graph.polarity import BOTH, DOWN, UP
 
 FEW = 64  # values, which get a literal each rather than being cut into stretches
 _FEW_STRETCHES = 8

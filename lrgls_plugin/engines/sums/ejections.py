@@ -12,15 +12,17 @@ from lrgls_plugin.kernels.jit import inline, kernel, signed
 from lrgls_plugin.kernels.random import below, bits, exponential, uniform
 from lrgls_plugin.kernels.signatures import Floats, Int64s, Rng, UInt32s
 
-COST, BEST_COST, STRICTNESS = range(3)  # entries of Walk.totals
-BROKEN, STAMP, CHANGES, QUEUED, WORK, MOVES, RISES, STREAK = range(8)  # entries of Walk.counters
+COST, BEST_COST, STRICTNESS = range(3)  # entries of Ejecting.totals
+BROKEN, STAMP, CHANGES, QUEUED, WORK, MOVES, RISES, STREAK = range(
+    8
+)  # entries of Ejecting.counters
 _ROUND = 24  # moves between two changes of the prices
 _MAX_DRAWS = 100
 _SAMPLED = 48  # members of a row
 _EFFORT = 200, 60  # of settling: at most this much work, and this many times the forced change's
 
 
-class Walk(NamedTuple):
+class Ejecting(NamedTuple):
     x: Int64s  # per variable: its value
     best: Int64s
     excess: Floats  # per row
@@ -35,12 +37,14 @@ class Walk(NamedTuple):
     before: Floats  # per queued row: its excess when the move began
 
 
-def new_walk(core: Core, x: np.ndarray, multipliers: np.ndarray, surcharges: np.ndarray) -> Walk:
+def new_walk(
+    core: Core, x: np.ndarray, multipliers: np.ndarray, surcharges: np.ndarray
+) -> Ejecting:
     count, is_hard = len(core.limit), core.weight == 0
     taken = np.repeat(np.isin(np.arange(len(core.cost)), x), np.diff(core.first_entry))
     excess = np.bincount(core.row[taken], core.amount[taken], count) - core.limit
     cost, broken = core.cost[x].sum() + core.weight[excess > 0].sum(), (excess[is_hard] > 0).sum()
-    return Walk(
+    return Ejecting(
         x=x.astype(np.int64),
         best=x.astype(np.int64),
         excess=excess,
@@ -57,7 +61,7 @@ def new_walk(core: Core, x: np.ndarray, multipliers: np.ndarray, surcharges: np.
 
 
 @inline
-def _rise(core: Core, walk: Walk, r: int, old: float, new: float) -> float:
+def _rise(core: Core, walk: Ejecting, r: int, old: float, new: float) -> float:
     if old <= 0 and new <= 0:
         return 0.0
     price = walk.multipliers[r] + walk.surcharges[r] * walk.totals[STRICTNESS]
@@ -65,7 +69,7 @@ def _rise(core: Core, walk: Walk, r: int, old: float, new: float) -> float:
 
 
 @inline
-def _appraise(core: Core, walk: Walk, value: int) -> float:
+def _appraise(core: Core, walk: Ejecting, value: int) -> float:
     """What taking the value would add to cost and penalties."""
     new, old, excess = np.uint64(value), np.uint64(walk.x[core.owner[value]]), walk.excess
     first, last = core.first_entry[old], core.first_entry[old + np.uint64(1)]
@@ -85,7 +89,7 @@ def _appraise(core: Core, walk: Walk, value: int) -> float:
 
 
 @inline
-def _take(core: Core, walk: Walk, value: int, is_new: bool) -> float:
+def _take(core: Core, walk: Ejecting, value: int, is_new: bool) -> float:
     """As `_appraise`, but for real. A new change is logged, and its rows are queued."""
     v, counters = core.owner[value], walk.counters
     old, rise = walk.x[v], core.cost[value] - core.cost[walk.x[v]]
@@ -112,7 +116,7 @@ def _take(core: Core, walk: Walk, value: int, is_new: bool) -> float:
 
 
 @inline
-def _best_in(core: Core, walk: Walk, r: int, rng: np.ndarray) -> int:
+def _best_in(core: Core, walk: Ejecting, r: int, rng: np.ndarray) -> int:
     """An improving change that repairs the row, or uses its new slack; or -1."""
     wanted = -1.0 if walk.excess[r] > 0 else 1.0
     first, count = core.first_member[r], core.first_member[r + 1] - core.first_member[r]
@@ -136,14 +140,14 @@ def _best_in(core: Core, walk: Walk, r: int, rng: np.ndarray) -> int:
 
 
 @inline
-def _other_value(core: Core, walk: Walk, v: int, rng: np.ndarray) -> int:
+def _other_value(core: Core, walk: Ejecting, v: int, rng: np.ndarray) -> int:
     first, count = core.first_value[v], core.first_value[v + 1] - core.first_value[v]
     value = first + below(rng, count - 1)
     return value + (value >= walk.x[v])
 
 
 @inline
-def _force(core: Core, walk: Walk, rng: np.ndarray) -> float:
+def _force(core: Core, walk: Ejecting, rng: np.ndarray) -> float:
     """Of a few random changes, the one with the least reduced cost, or that saves the most."""
     coins, best, least = bits(rng), -1, np.inf
     draws = 1 + below(rng, 1 + (len(walk.x) >> 2 + (coins >> 2 & 7)))
@@ -157,7 +161,7 @@ def _force(core: Core, walk: Walk, rng: np.ndarray) -> float:
 
 
 @inline
-def _settle(core: Core, walk: Walk, until: int, rng: np.ndarray) -> float:
+def _settle(core: Core, walk: Ejecting, until: int, rng: np.ndarray) -> float:
     counters, rise, done = walk.counters, 0.0, 0
     while done < counters[QUEUED] and counters[WORK] < until:
         chosen = done + below(rng, counters[QUEUED] - done)
@@ -176,7 +180,7 @@ def _settle(core: Core, walk: Walk, until: int, rng: np.ndarray) -> float:
 
 
 @inline
-def _reprice(core: Core, walk: Walk) -> None:
+def _reprice(core: Core, walk: Ejecting) -> None:
     streak = walk.counters[STREAK] = walk.counters[STREAK] + 1 if walk.counters[BROKEN] else 0
     walk.totals[STRICTNESS] *= 1 + min(0.002 * streak, 0.2) if streak else 0.98
     for r in range(len(walk.excess) if walk.counters[BROKEN] else 0):
@@ -187,7 +191,7 @@ def _reprice(core: Core, walk: Walk) -> None:
 
 
 @kernel
-def eject(core: Core, walk: Walk, temperature: float, rng: Rng, budget: int) -> int:
+def eject(core: Core, walk: Ejecting, temperature: float, rng: Rng, budget: int) -> int:
     counters, totals = walk.counters, walk.totals
     counters[WORK] = 0
     while counters[WORK] < budget:

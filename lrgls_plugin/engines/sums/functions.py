@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.expressions.nodes import Node, Op, evaluate, in_order
-from lrgls_plugin.expressions.parts import Parts, terms_of
+from lrgls_plugin.expressions.graph.nodes import Node, Op, evaluate, in_order
+from lrgls_plugin.expressions.graph.parts import Parts, terms_of
 from lrgls_plugin.expressions.reading import Meaning, Reading
 from lrgls_plugin.model.functions import Function
 

@@ -15,9 +15,9 @@ from lrgls_plugin.engines.sums.functions import (
     is_separable,
     picking,
 )
-from lrgls_plugin.expressions.parts import Parts
+from lrgls_plugin.expressions.graph.parts import Parts
 from lrgls_plugin.expressions.reading import Meaning, Reading
-from lrgls_plugin.expressions.routes import Route
+from lrgls_plugin.expressions.routes import BackEnd
 from lrgls_plugin.kernels.signatures import Floats, UInt32s
 from lrgls_plugin.model.blocks import Clauses, Tables
 from lrgls_plugin.model.draft import starts_of
@@ -44,15 +44,15 @@ class Rows(NamedTuple):
     cap: Floats  # per row: a multiplier up to this never charges more than the weight
 
 
-class Program(NamedTuple):
+class ZeroOneProgram(NamedTuple):
     rows: Rows
     constant: Any  # exact; every cost is at least this plus the cost in `rows`
     is_whole: bool  # nothing was left out
 
 
 def program_of(
-    vcsp: Vcsp, routes: Mapping[Any, Route], proceed: Callable[[], None]
-) -> Generator[int, None, Program | None]:
+    vcsp: Vcsp, routes: Mapping[Any, BackEnd], proceed: Callable[[], None]
+) -> Generator[int, None, ZeroOneProgram | None]:
     """None if no row can raise the bound. Leaving a constraint out only relaxes the model."""
     collector = _Collector(vcsp)
     for block in [*vcsp.each_table, *vcsp.clauses]:
@@ -234,7 +234,7 @@ class _Collector:
             self._sparse[id(term)] = usual, places, amounts[places], term
         return self._sparse[id(term)]
 
-    def finish(self) -> Program | None:
+    def finish(self) -> ZeroOneProgram | None:
         for count in self._counts[:_MAX_COUNTS]:
             self._is_whole = False
             self._add_count(*count)
@@ -255,4 +255,4 @@ class _Collector:
         first_entry = starts_of(np.bincount(value, minlength=len(self._cost)))
         columns = first_entry.astype(np.uint32), row.astype(np.uint32), amount
         rows = Rows(self._first.astype(np.uint32), self._cost, *columns, limit, weight, cap)
-        return Program(rows, self._constant, self._is_whole)
+        return ZeroOneProgram(rows, self._constant, self._is_whole)

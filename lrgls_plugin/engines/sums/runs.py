@@ -9,7 +9,7 @@ import numpy as np
 from lrgls_plugin.engines.sums import dual, ejections
 from lrgls_plugin.engines.sums.core import Restriction, impossible_values, restrict
 from lrgls_plugin.engines.sums.ejections import BEST_COST, MOVES, RISES, STRICTNESS
-from lrgls_plugin.engines.sums.rows import Program, Rows
+from lrgls_plugin.engines.sums.rows import Rows, ZeroOneProgram
 from lrgls_plugin.engines.sums.search import SumSearch
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
@@ -21,7 +21,7 @@ _SWITCHES = 0.02  # of the variables
 _SPREAD = 30  # of the rows' surcharges around their median
 
 
-def relaxation_runs(search: SumSearch, program: Program) -> Steps:
+def relaxation_runs(search: SumSearch, program: ZeroOneProgram) -> Steps:
     rows, context = program.rows, search.context
     ascent, proved_after = dual.new_ascent(rows), 0
     while not dual.has_converged(ascent):
@@ -38,7 +38,7 @@ def relaxation_runs(search: SumSearch, program: Program) -> Steps:
         yield from _Cores(search, program, ascent.multipliers, prices).runs()
 
 
-def refutation(search: SumSearch, program: Program) -> Steps:
+def refutation(search: SumSearch, program: ZeroOneProgram) -> Steps:
     """Made-up costs break the ties. If the rows cannot hold, the bound soon passes them all."""
     rows, context = program.rows, search.context
     cost = np.where(rows.cost < np.inf, context.random.random(len(rows.cost)), np.inf)
@@ -61,7 +61,7 @@ def _ascend(rows: Rows, ascent: dual.Ascent, budget: int) -> int:
     return iterations * _iteration_work(rows)
 
 
-def _prove(search: SumSearch, program: Program, prices: dual.Prices) -> bool:
+def _prove(search: SumSearch, program: ZeroOneProgram, prices: dual.Prices) -> bool:
     """True if the model is infeasible."""
     rows, vcsp = program.rows, search.vcsp
     costs = np.concatenate((rows.cost, rows.weight))
@@ -80,7 +80,11 @@ def _prove(search: SumSearch, program: Program, prices: dual.Prices) -> bool:
 
 class _Cores:
     def __init__(
-        self, search: SumSearch, program: Program, multipliers: np.ndarray, prices: dual.Prices
+        self,
+        search: SumSearch,
+        program: ZeroOneProgram,
+        multipliers: np.ndarray,
+        prices: dual.Prices,
     ) -> None:
         self._search, self._rows, self._constant = search, program.rows, float(program.constant)
         rows, random, sizes = program.rows, search.context.random, search.vcsp.sizes
@@ -174,7 +178,7 @@ class _Cores:
         return reported + constant + self._constant
 
 
-def _level(walk: ejections.Walk) -> None:
+def _level(walk: ejections.Ejecting) -> None:
     surcharges, is_hard = walk.surcharges, walk.surcharges > 0
     if is_hard.any():
         typical = np.exp(np.log(surcharges[is_hard]).mean())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from lrgls_plugin.expressions.routes import Route
+from lrgls_plugin.expressions.routes import BackEnd
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
@@ -15,7 +15,7 @@ class SumSearch:
     context: Context
     vcsp: Vcsp
     reporter: Reporter
-    routes: Mapping[Any, Route] = field(default_factory=dict)  # of its functions
+    routes: Mapping[Any, BackEnd] = field(default_factory=dict)  # of its functions
     bound: float = 0  # of the relaxation, above the model's floor
     is_whole: bool = False  # the rows are all that there is to the model
     has_converged: bool = False

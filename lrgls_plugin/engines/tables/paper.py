@@ -32,7 +32,7 @@ _STEP_FACTOR = 2.0
 _TIE_BREAK = 1e-7
 
 
-class Program(NamedTuple):
+class IntegerProgram(NamedTuple):
     """The integer program (IP) and its relaxation LR(u); every array has an entry per value."""
 
     a: Floats  # the most that the value can conflict with
@@ -48,8 +48,8 @@ class Run(NamedTuple):
     counters: Int64s  # cost of `best`, subgradient iterations so far
 
 
-def new_program(net: Network) -> Program:
-    program = Program(*(np.zeros(len(net.unary)) for _ in Program._fields))
+def new_program(net: Network) -> IntegerProgram:
+    program = IntegerProgram(*(np.zeros(len(net.unary)) for _ in IntegerProgram._fields))
     _conflict_bounds(net, program.a)
     return program
 
@@ -76,7 +76,7 @@ def paper_steps(context: Context, factors: Factors, reporter: Reporter) -> Steps
 def lrgls(
     net: Network,
     state: State,
-    p: Program,
+    p: IntegerProgram,
     run: Run,
     rng: Rng,
     n1: int,
@@ -128,7 +128,7 @@ def psi(net: Network, state: State, a: Floats, i: int, k: int) -> float:
 
 
 @helper
-def init_problem(net: Network, state: State, p: Program) -> None:
+def init_problem(net: Network, state: State, p: IntegerProgram) -> None:
     """initProblem. The multipliers start afresh too, which the paper leaves open."""
     for i in range(len(net.size)):
         for k in range(net.size[i]):
@@ -138,7 +138,7 @@ def init_problem(net: Network, state: State, p: Program) -> None:
 
 
 @helper
-def solve_relaxation(net: Network, state: State, p: Program, rng: np.ndarray) -> float:
+def solve_relaxation(net: Network, state: State, p: IntegerProgram, rng: np.ndarray) -> float:
     """Move to the solution of LR(u), and return its value, which is no bound on the problem.
 
     A variable keeps its value if that is among the best; other ties fall at random.
@@ -186,7 +186,7 @@ def minconflict(net: Network, state: State, c: np.ndarray) -> int:
 
 
 @helper
-def subgradient_step(net: Network, state: State, p: Program, gap: float) -> None:
+def subgradient_step(net: Network, state: State, p: IntegerProgram, gap: float) -> None:
     """A projected Polyak step, taken at the Minconflict optimum and aimed at the best cost."""
     norm = 0.0
     for i in range(len(net.size)):
@@ -215,7 +215,7 @@ def subgradient_step(net: Network, state: State, p: Program, gap: float) -> None
 
 
 @helper
-def noise_problem(net: Network, state: State, p: Program) -> None:
+def noise_problem(net: Network, state: State, p: IntegerProgram) -> None:
     """noiseProblem, with psi taken over the tightened coefficients, which stay at least 1."""
     for i in range(len(net.size)):
         for k in range(net.size[i]):

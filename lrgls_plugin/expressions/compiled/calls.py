@@ -10,8 +10,6 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from types import FunctionType
 from typing import Any
 
-from lrgls_plugin.expressions import breaches, guards
-from lrgls_plugin.expressions.calling import OPERATORS, bind, name_of_callable, unwrap
 from lrgls_plugin.expressions.compiled import patterns, prelude
 from lrgls_plugin.expressions.compiled.compiler import (
     OWN_MODULES,
@@ -36,8 +34,10 @@ from lrgls_plugin.expressions.compiled.types import (
     is_either,
 )
 from lrgls_plugin.expressions.compiled.values import LENGTH
-from lrgls_plugin.expressions.purity import is_library
-from lrgls_plugin.expressions.source import definition_of
+from lrgls_plugin.expressions.front import breaches, guards
+from lrgls_plugin.expressions.front.calling import OPERATORS, bind, name_of_callable, unwrap
+from lrgls_plugin.expressions.front.purity import is_library
+from lrgls_plugin.expressions.front.source import definition_of
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _BINARY = [f for kind, f in OPERATORS.items() if not issubclass(kind, ast.unaryop)]

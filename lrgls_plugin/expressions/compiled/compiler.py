@@ -7,13 +7,13 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from lrgls_plugin.expressions import breaches
-from lrgls_plugin.expressions.calling import OPERATORS, outer_value, unsupported
 from lrgls_plugin.expressions.compiled import dates, patterns, prelude
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Dead, Handler, Test
 from lrgls_plugin.expressions.compiled.operators import Operators
 from lrgls_plugin.expressions.compiled.types import Lists, Record, Value, is_either
-from lrgls_plugin.expressions.source import (
+from lrgls_plugin.expressions.front import breaches
+from lrgls_plugin.expressions.front.calling import OPERATORS, outer_value, unsupported
+from lrgls_plugin.expressions.front.source import (
     OUTER_VARIABLE,
     Definition,
     body_of,

@@ -10,14 +10,14 @@ from datetime import timedelta
 from types import FunctionType
 from typing import Any
 
-from lrgls_plugin.expressions import guards
-from lrgls_plugin.expressions.calling import ORDERINGS
 from lrgls_plugin.expressions.compiled import dates, prelude
 from lrgls_plugin.expressions.compiled.compiler import Compiler, Rest, Routine
 from lrgls_plugin.expressions.compiled.emitter import Test
 from lrgls_plugin.expressions.compiled.types import INT, Lists, Record, Value
-from lrgls_plugin.expressions.purity import is_generated, is_trusted
-from lrgls_plugin.expressions.source import definition_of
+from lrgls_plugin.expressions.front import guards
+from lrgls_plugin.expressions.front.calling import ORDERINGS
+from lrgls_plugin.expressions.front.purity import is_generated, is_trusted
+from lrgls_plugin.expressions.front.source import definition_of
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _STAND_INS = {real: own for own, real in dates.CLASSES.items()}

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions import guards
 from lrgls_plugin.expressions.compiled.emitter import UNKNOWN, Test
 from lrgls_plugin.expressions.compiled.types import (
     BOOL,
@@ -24,8 +23,9 @@ from lrgls_plugin.expressions.compiled.types import (
     is_tuple,
 )
 from lrgls_plugin.expressions.compiled.values import Values
-from lrgls_plugin.expressions.pools import MAX_POOL, number_kind, tabulated
-from lrgls_plugin.expressions.symbols import pack
+from lrgls_plugin.expressions.front import guards
+from lrgls_plugin.expressions.symbolic.pools import MAX_POOL, number_kind, tabulated
+from lrgls_plugin.expressions.symbolic.symbols import pack
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.model.functions import in_chunks
 

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions.calling import ORDERINGS
 from lrgls_plugin.expressions.compiled import prelude
 from lrgls_plugin.expressions.compiled.emitter import UNKNOWN, Dead, Test
 from lrgls_plugin.expressions.compiled.lookups import Lookups
@@ -27,8 +26,9 @@ from lrgls_plugin.expressions.compiled.types import (
     is_either,
 )
 from lrgls_plugin.expressions.compiled.values import ITEMS
-from lrgls_plugin.expressions.purity import is_generated
-from lrgls_plugin.expressions.symbols import look_up
+from lrgls_plugin.expressions.front.calling import ORDERINGS
+from lrgls_plugin.expressions.front.purity import is_generated
+from lrgls_plugin.expressions.symbolic.symbols import look_up
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _ARITHMETIC = {operator.add: "add", operator.sub: "sub", operator.mul: "mul"}

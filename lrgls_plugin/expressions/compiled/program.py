@@ -11,13 +11,13 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from lrgls_plugin.expressions.calling import unwrap
 from lrgls_plugin.expressions.compiled.calls import Calls
 from lrgls_plugin.expressions.compiled.compiler import Closure, Rest
 from lrgls_plugin.expressions.compiled.emitter import RAISED, UNKNOWN, TooLong
 from lrgls_plugin.expressions.compiled.heap import LISTS, MAX_ROUNDS, OMITTED, ROUNDS
 from lrgls_plugin.expressions.compiled.types import EVER_NEW, FLOAT, INT, Types, Value
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.calling import unwrap
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.watchdog import on_own_thread, shielded

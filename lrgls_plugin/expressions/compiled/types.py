@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from lrgls_plugin.expressions.compiled import dates
-from lrgls_plugin.expressions.pools import identity, number_kind
+from lrgls_plugin.expressions.symbolic.pools import identity, number_kind
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _MAX_NESTING = 8

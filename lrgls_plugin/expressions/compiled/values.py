@@ -30,7 +30,7 @@ from lrgls_plugin.expressions.compiled.types import (
     shape,
     width,
 )
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 LENGTH, ROOM, ITEMS = range(3)  # the words of a list

@@ -14,7 +14,7 @@ from lrgls_plugin.engines.graph.annealer import Annealer
 from lrgls_plugin.engines.graph.annealing import Climate, anneal
 
 ROWS, COLUMNS, VALUES = 3, 8, 9
-OTHERS = "tables repair backtracking encoding relaxation propagation patterns"
+OTHERS = "tables repair backtracking encoding relaxation propagation patterns feasibility"
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def moves_of(annealer, kind):
     for _ in range(300):
         before = np.array([random.permutation(VALUES)[:ROWS] for _ in range(COLUMNS)]).T
         annealer.start_at(before.ravel(), keep_invariants=False)
-        climate = Climate(1e30, 1.0, 1.0, 10**9)
+        climate = Climate(1e30, 1.0, 1.0, 10**9, 1.0)
         anneal(annealer.graph, state, near, annealer._move, walk, climate, annealer._rng, 1)
         if ((after := state.x.reshape(ROWS, COLUMNS)) != before).any():
             yield before, after.copy()
@@ -69,6 +69,10 @@ def keeps_rows(before, after):
     return (np.sort(before) == np.sort(after)).all()
 
 
+def keeps_sums(before, after):
+    return (before.sum(1) == after.sum(1)).all()
+
+
 def is_reversal(old, new):
     return new == old[::-1]
 
@@ -90,7 +94,7 @@ EFFECTS = {
     "CHANGE": (lambda a, b: count(a, b) == 1, lambda a, b: True),
     "PAIR": (lambda a, b: count(a, b) == 2, lambda a, b: a.sum() != b.sum()),
     "SWAP": (lambda a, b: count(a, b) == 2 and keeps_rows(a, b), lambda a, b: True),
-    "TRANSFER": (lambda a, b: (a.sum(1) == b.sum(1)).all(), lambda a, b: not keeps_rows(a, b)),
+    "TRANSFER": (lambda a, b: True, lambda a, b: keeps_sums(a, b) and not keeps_rows(a, b)),
     "REVERSE": (lambda a, b: is_reversal(*stretch(a, b)), lambda a, b: count(a, b) > 3),
     "SHIFT": (keeps_rows, lambda a, b: count(a, b) > 4 and is_rotation(*stretch(a, b))),
     "EXCHANGE": (keeps_rows, lambda a, b: count(a, b) == 4),

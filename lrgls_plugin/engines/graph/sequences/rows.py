@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrgls_plugin.engines.graph.differences import differing_pairs, permutations_in
-from lrgls_plugin.expressions.parts import Parts, terms_of
+from lrgls_plugin.expressions.graph.parts import Parts, terms_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.wide import AllDifferent, Linear
 from lrgls_plugin.transform.rewriting import Rewritten

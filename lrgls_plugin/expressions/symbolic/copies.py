@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions.calling import unwrap
-from lrgls_plugin.expressions.parts import Copy, Window
-from lrgls_plugin.expressions.pools import Pool, identity
-from lrgls_plugin.expressions.symbols import Finite
+from lrgls_plugin.expressions.front.calling import unwrap
+from lrgls_plugin.expressions.graph.parts import Copy, Window
+from lrgls_plugin.expressions.symbolic.pools import Pool, identity
+from lrgls_plugin.expressions.symbolic.symbols import Finite
 from lrgls_plugin.model.functions import Function, captured_by
 
 FEWEST = 5  # copies that are worth reading together

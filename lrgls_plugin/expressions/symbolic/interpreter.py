@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions import arrays, guards, library, trust
-from lrgls_plugin.expressions.builder import Truth, kind_of
-from lrgls_plugin.expressions.calling import (
+from lrgls_plugin.expressions.front import guards
+from lrgls_plugin.expressions.front.calling import (
     OPERATORS,
     bind,
     name_of_callable,
@@ -20,8 +19,20 @@ from lrgls_plugin.expressions.calling import (
     unsupported,
     unwrap,
 )
-from lrgls_plugin.expressions.challenge import Test
-from lrgls_plugin.expressions.containers import (
+from lrgls_plugin.expressions.front.purity import PURE_METHODS
+from lrgls_plugin.expressions.front.source import (
+    OUTER_VARIABLE,
+    Definition,
+    body_of,
+    definition_of,
+    targets_of,
+)
+from lrgls_plugin.expressions.graph import trust
+from lrgls_plugin.expressions.graph.builder import Truth, kind_of
+from lrgls_plugin.expressions.graph.challenge import Test
+from lrgls_plugin.expressions.graph.nodes import Node, Symbolic
+from lrgls_plugin.expressions.symbolic import arrays, library
+from lrgls_plugin.expressions.symbolic.containers import (
     Alternatives,
     Entries,
     Guarded,
@@ -30,18 +41,9 @@ from lrgls_plugin.expressions.containers import (
     Routine,
     Stream,
 )
-from lrgls_plugin.expressions.nodes import Node, Symbolic
-from lrgls_plugin.expressions.operations import CHANGES_DATA, Operations
-from lrgls_plugin.expressions.pools import Pools, Raised
-from lrgls_plugin.expressions.purity import PURE_METHODS
-from lrgls_plugin.expressions.source import (
-    OUTER_VARIABLE,
-    Definition,
-    body_of,
-    definition_of,
-    targets_of,
-)
-from lrgls_plugin.expressions.symbols import NEVER, Container, Finite
+from lrgls_plugin.expressions.symbolic.operations import CHANGES_DATA, Operations
+from lrgls_plugin.expressions.symbolic.pools import Pools, Raised
+from lrgls_plugin.expressions.symbolic.symbols import NEVER, Container, Finite
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Names = dict[str, Any]

@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterable
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
-from lrgls_plugin.expressions.calling import unwrap
-from lrgls_plugin.expressions.source import (
+from lrgls_plugin.expressions.front.calling import unwrap
+from lrgls_plugin.expressions.front.source import (
     Definition,
     body_of,
     compile_again,

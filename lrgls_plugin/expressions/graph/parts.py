@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.expressions.nodes import MEMBER, Node, Op, evaluate, in_order, linear_form
+from lrgls_plugin.expressions.graph.nodes import MEMBER, Node, Op, evaluate, in_order, linear_form
 
 Window = range | np.ndarray  # per value of a variable: its index in the domain that was read
 ByMember = Any  # a number, or an array with one for each copy

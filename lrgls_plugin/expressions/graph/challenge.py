@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from lrgls_plugin.expressions.builder import Builder, Truth
-from lrgls_plugin.expressions.distance import Distances
-from lrgls_plugin.expressions.nodes import Node, Op, evaluate, in_order
-from lrgls_plugin.expressions.parts import Copy
+from lrgls_plugin.expressions.graph.builder import Builder, Truth
+from lrgls_plugin.expressions.graph.distance import Distances
+from lrgls_plugin.expressions.graph.nodes import Node, Op, evaluate, in_order
+from lrgls_plugin.expressions.graph.parts import Copy
 from lrgls_plugin.model.functions import Function
 
 Test = tuple[Truth, Node]  # when the function makes a test, and the test's outcome

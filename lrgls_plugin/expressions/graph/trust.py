@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions.nodes import Op
-from lrgls_plugin.expressions.purity import is_generated
+from lrgls_plugin.expressions.front.purity import is_generated
+from lrgls_plugin.expressions.graph.nodes import Op
 
 SYNTAX = {
     *(ast.Assign, ast.AnnAssign, ast.AugAssign, ast.Expr, ast.Pass, ast.FunctionDef, ast.Lambda),

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lrgls_plugin.costs import Costs
-from lrgls_plugin.expressions.builder import Builder
-from lrgls_plugin.expressions.distance import conjuncts, limits_of
-from lrgls_plugin.expressions.nodes import Node, Op
-from lrgls_plugin.expressions.parts import ByMember, Copy, Part, Parts, terms_of
+from lrgls_plugin.expressions.graph.builder import Builder
+from lrgls_plugin.expressions.graph.distance import conjuncts, limits_of
+from lrgls_plugin.expressions.graph.nodes import Node, Op
+from lrgls_plugin.expressions.graph.parts import ByMember, Copy, Part, Parts, terms_of
 from lrgls_plugin.model.wide import AllDifferent, Condition, Linear, extremes, linear, times
 
 Table = tuple[tuple[int, ...], Costs]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions import trust
-from lrgls_plugin.expressions.nodes import Node, Op, linear_form
+from lrgls_plugin.expressions.graph import trust
+from lrgls_plugin.expressions.graph.nodes import Node, Op, linear_form
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Number = Any  # a Node, or a Python bool, int or float

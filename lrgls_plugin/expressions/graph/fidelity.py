@@ -11,9 +11,16 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from lrgls_plugin.expressions import trust
-from lrgls_plugin.expressions.builder import EXACT_INTEGERS, Builder, Number, Truth, kind_of, span
-from lrgls_plugin.expressions.nodes import Node, Op
+from lrgls_plugin.expressions.graph import trust
+from lrgls_plugin.expressions.graph.builder import (
+    EXACT_INTEGERS,
+    Builder,
+    Number,
+    Truth,
+    kind_of,
+    span,
+)
+from lrgls_plugin.expressions.graph.nodes import Node, Op
 
 Range = tuple[float, float]
 

@@ -10,9 +10,10 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from lrgls_plugin.expressions.builder import Truth, kind_of, span
-from lrgls_plugin.expressions.calling import OPERATORS
-from lrgls_plugin.expressions.containers import (
+from lrgls_plugin.expressions.front.calling import OPERATORS
+from lrgls_plugin.expressions.graph.builder import Truth, kind_of, span
+from lrgls_plugin.expressions.graph.nodes import Node, Op, Symbolic
+from lrgls_plugin.expressions.symbolic.containers import (
     Entries,
     Guarded,
     Items,
@@ -23,10 +24,9 @@ from lrgls_plugin.expressions.containers import (
     by_position,
     unguarded,
 )
-from lrgls_plugin.expressions.nodes import Node, Op, Symbolic
-from lrgls_plugin.expressions.operations import Operations
-from lrgls_plugin.expressions.pools import Raised
-from lrgls_plugin.expressions.symbols import NEVER, Container, Finite
+from lrgls_plugin.expressions.symbolic.operations import Operations
+from lrgls_plugin.expressions.symbolic.pools import Raised
+from lrgls_plugin.expressions.symbolic.symbols import NEVER, Container, Finite
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}

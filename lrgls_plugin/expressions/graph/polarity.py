@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from lrgls_plugin.expressions.nodes import Node, Op, in_order
+from lrgls_plugin.expressions.graph.nodes import Node, Op, in_order
 
 UP, DOWN, BOTH = 1, 2, 3  # sets of directions, as bits
 _RISING = (Op.MINIMUM, Op.MAXIMUM, Op.AND, Op.OR, Op.FLOOR, Op.ROUND, Op.EXP, Op.LOG)

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
-from lrgls_plugin.expressions.bytecode import decompile
-from lrgls_plugin.expressions.traces import declared_outer, traces_in
+from lrgls_plugin.expressions.front.bytecode import decompile
+from lrgls_plugin.expressions.front.traces import declared_outer, traces_in
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Definition = ast.FunctionDef | ast.Lambda

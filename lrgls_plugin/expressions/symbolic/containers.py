@@ -4,9 +4,9 @@ import collections
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
-from lrgls_plugin.expressions.builder import Number, Truth, kind_of
-from lrgls_plugin.expressions.nodes import Op, Symbolic
-from lrgls_plugin.expressions.symbols import Container, Finite, Scalars
+from lrgls_plugin.expressions.graph.builder import Number, Truth, kind_of
+from lrgls_plugin.expressions.graph.nodes import Op, Symbolic
+from lrgls_plugin.expressions.symbolic.symbols import Container, Finite, Scalars
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Guarded = tuple[Truth, Any]

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions import guards, trust
-from lrgls_plugin.expressions.builder import EXACT_INTEGERS
 from lrgls_plugin.expressions.compiled.dates import ticks_of
-from lrgls_plugin.expressions.purity import Purity
+from lrgls_plugin.expressions.front import guards
+from lrgls_plugin.expressions.front.purity import Purity
+from lrgls_plugin.expressions.graph import trust
+from lrgls_plugin.expressions.graph.builder import EXACT_INTEGERS
 from lrgls_plugin.expressions.unreadable import Unreadable, passed_on
 from lrgls_plugin.gauge import work_of
 from lrgls_plugin.model.functions import in_chunks

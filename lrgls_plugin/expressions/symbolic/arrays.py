@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions.containers import Items
-from lrgls_plugin.expressions.nodes import Symbolic
-from lrgls_plugin.expressions.symbols import Container, Scalars, look_up
+from lrgls_plugin.expressions.graph.nodes import Symbolic
+from lrgls_plugin.expressions.symbolic.containers import Items
+from lrgls_plugin.expressions.symbolic.symbols import Container, Scalars, look_up
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Reader = Any  # an `Operations`, which imports this module

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrgls_plugin.expressions import guards, trust
-from lrgls_plugin.expressions.builder import FINITE, Number, Truth, kind_of, span
 from lrgls_plugin.expressions.compiled import dates
-from lrgls_plugin.expressions.fidelity import Fidelity
-from lrgls_plugin.expressions.nodes import Node, Op, Symbolic, evaluate, in_order
-from lrgls_plugin.expressions.pools import (
+from lrgls_plugin.expressions.front import guards
+from lrgls_plugin.expressions.graph import trust
+from lrgls_plugin.expressions.graph.builder import FINITE, Number, Truth, kind_of, span
+from lrgls_plugin.expressions.graph.fidelity import Fidelity
+from lrgls_plugin.expressions.graph.nodes import Node, Op, Symbolic, evaluate, in_order
+from lrgls_plugin.expressions.symbolic.pools import (
     MAX_POOL,
     Pool,
     Pools,

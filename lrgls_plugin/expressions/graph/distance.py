@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from lrgls_plugin.expressions.builder import Builder, Number
-from lrgls_plugin.expressions.nodes import Node, Op, linear_form
+from lrgls_plugin.expressions.graph.builder import Builder, Number
+from lrgls_plugin.expressions.graph.nodes import Node, Op, linear_form
 
 Literal = tuple[Node, bool]  # a truth, and whether it is wanted
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from lrgls_plugin.expressions.breaches import HELPERS, distance_function, gap
+from lrgls_plugin.expressions.front.breaches import HELPERS, distance_function, gap
 
 _MAX_KINDS, _MAX_NAMES = 40, 3
 _REALS = (int, float, numbers.Real)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions.calling import outer_value, unwrap
+from lrgls_plugin.expressions.front.calling import outer_value, unwrap
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _BUILTINS = """abs all any bin bool chr complex dict divmod enumerate filter float format frozenset

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions import arrays
-from lrgls_plugin.expressions.builder import Truth, span
-from lrgls_plugin.expressions.calling import ORDERINGS
-from lrgls_plugin.expressions.containers import (
+from lrgls_plugin.expressions.front.calling import ORDERINGS
+from lrgls_plugin.expressions.graph.builder import Truth, span
+from lrgls_plugin.expressions.graph.nodes import Node, Symbolic
+from lrgls_plugin.expressions.symbolic import arrays
+from lrgls_plugin.expressions.symbolic.containers import (
     Alternatives,
     Entries,
     Guarded,
@@ -24,9 +25,8 @@ from lrgls_plugin.expressions.containers import (
     Stream,
     unguarded,
 )
-from lrgls_plugin.expressions.nodes import Node, Symbolic
-from lrgls_plugin.expressions.pools import Raised
-from lrgls_plugin.expressions.symbols import NEVER, Container, Finite, Scalars, look_up
+from lrgls_plugin.expressions.symbolic.pools import Raised
+from lrgls_plugin.expressions.symbolic.symbols import NEVER, Container, Finite, Scalars, look_up
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _INDEXED = (list, tuple, dict, str, range)

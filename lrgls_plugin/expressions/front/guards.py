@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from lrgls_plugin.expressions.calling import outer_value, unwrap
-from lrgls_plugin.expressions.purity import Purity, is_generated, is_library, is_trusted
-from lrgls_plugin.expressions.source import definition_of
-from lrgls_plugin.expressions.traces import traces_in
+from lrgls_plugin.expressions.front.calling import outer_value, unwrap
+from lrgls_plugin.expressions.front.purity import Purity, is_generated, is_library, is_trusted
+from lrgls_plugin.expressions.front.source import definition_of
+from lrgls_plugin.expressions.front.traces import traces_in
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 # Functions, each with the argument that can make it take forever.

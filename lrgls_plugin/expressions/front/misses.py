@@ -11,8 +11,8 @@ from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from lrgls_plugin.errors import ModelError
-from lrgls_plugin.expressions.calling import unwrap
-from lrgls_plugin.expressions.source import Definition, body_of, definition_of, own_nodes
+from lrgls_plugin.expressions.front.calling import unwrap
+from lrgls_plugin.expressions.front.source import Definition, body_of, definition_of, own_nodes
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _MISSES = {

@@ -1,0 +1,1 @@
+"""Expression graphs: their nodes, how they are built, and what can be told from them."""

@@ -1,0 +1,1 @@
+"""Run a syntax tree on symbols, which leaves an expression graph."""
