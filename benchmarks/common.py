@@ -3,6 +3,7 @@
 import csv
 import math
 import multiprocessing
+import os
 import statistics
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
@@ -39,9 +40,19 @@ def recomputed_cost(vcsp, values):
     return math.inf if broken else cost
 
 
+def keep_to_one_core(started):
+    """Or a peer's threads would take the other jobs' cores."""
+    with started.get_lock():
+        rank, started.value = started.value, started.value + 1
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[rank % len(cores)]})
+
+
 def in_parallel(jobs, cores):
     """Run {key: (function, *arguments)}, one job per core at a time."""
-    with ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(cores, context, keep_to_one_core, (context.Value("i"),)) as pool:
         futures = {key: pool.submit(*job) for key, job in jobs.items()}
         return {key: future.result() for key, future in futures.items()}
 
