@@ -24,7 +24,10 @@ def draw_history(axes: Any, history: Sequence[tuple[Any, ...]], maximize: bool) 
     if cost is not None and bound is not None:
         # The first costs can be so poor that they would flatten everything after them.
         cost, bound = float(cost), float(bound)
-        span = (cost - bound) or (abs(cost) / 10 or 1) * (-1 if maximize else 1)
+        found = [row for row in history if row[1] is not None]
+        halfway = [row[1] for row in found if row[0] <= (found[0][0] + found[-1][0]) / 2][-1]
+        span = max(cost - bound, (float(halfway) - cost) / 1.5, key=abs)
+        span = span or (abs(cost) / 10 or 1) * (-1 if maximize else 1)
         floor = bound - span * (0.05 if bound == 0 else 0.5)
         axes.set_ylim(*sorted((floor, cost + 2 * span)))
     axes.set(xlabel="seconds", ylabel="value" if maximize else "cost", xlim=(0, None))

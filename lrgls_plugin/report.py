@@ -52,6 +52,10 @@ class Report(NamedTuple):
 class Printed(ABC):
     """Shows its report in `print`, IPython and Jupyter."""
 
+    def __init_subclass__(cls) -> None:
+        # IPython would prefer a dataclass's own `__repr__` to an inherited method.
+        cls._repr_pretty_ = Printed._repr_pretty_  # type: ignore[method-assign]
+
     @abstractmethod
     def _report(self) -> Report: ...
 

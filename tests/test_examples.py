@@ -33,3 +33,16 @@ def test_examples(name, expected, capsys):
 def test_documented_code_prints_what_its_comments_say(code, capsys):
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
+
+
+def test_the_notebook_runs_in_a_real_kernel():
+    nbformat, nbclient = map(pytest.importorskip, ("nbformat", "nbclient"))
+    notebook = nbformat.read(ROOT / "examples" / "roster.ipynb", 4)
+    nbclient.NotebookClient(notebook, timeout=120).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    texts = [output.data.get("text/plain", "") for output in outputs if "data" in output]
+    assert not [output for output in outputs if output.output_type == "stream"]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+    assert any(" s   best " in text for text in texts)
+    assert any("cannot hold together" in text for text in texts)
+    assert texts[-2].startswith("feasible    yes")

@@ -221,7 +221,7 @@ def test_a_series_of_calls_stays_optimal_as_clauses_are_added(seed):
             weight = 9 if step == 8 else None
             solver.add_clause(clause, weight)
             formula.append(clause, weight)
-            with RC2(formula) as exact:
+            with RC2(formula.copy()) as exact:
                 exact.compute()
                 assert solver.compute() is not None
                 assert (solver.cost, solver.found_optimum()) == (exact.cost, True)

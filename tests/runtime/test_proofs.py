@@ -8,7 +8,7 @@ from random_models import frustrated, made_up
 
 from lrgls_plugin import Model, explain, solve
 from lrgls_plugin.errors import ProofWarning
-from lrgls_plugin.expressions import builder
+from lrgls_plugin.expressions.graph import builder
 from lrgls_plugin.expressions.routes import Router
 from lrgls_plugin.model.wide import linear
 from lrgls_plugin.solver import portfolio, priorities

@@ -4,8 +4,8 @@ import pytest
 
 from lrgls_plugin import Model, explain, solve
 from lrgls_plugin.engines.wide import techniques as wide
-from lrgls_plugin.expressions import interpreter
 from lrgls_plugin.expressions.compiled import program
+from lrgls_plugin.expressions.symbolic import interpreter
 from lrgls_plugin.solver import conflicts, functions, portfolio, run
 from lrgls_plugin.transform import tabulation
 
