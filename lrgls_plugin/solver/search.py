@@ -61,12 +61,12 @@ def _watching(controller: Controller) -> contextlib.AbstractContextManager[objec
 
 def _search_here(controller: Controller, start: np.ndarray, without: frozenset[str]) -> None:
     shared, vcsp = Shared(), controller.vcsp
-    is_plain = controller.failed or controller.seen.is_contradicted or "choices" in without
+    is_plain = controller.failed or controller.seen.is_contradicted or "stand-ins" in without
     if controller.options.method == "auto" and vcsp.wide and not is_plain:
         with loading:
-            from lrgls_plugin.solver.choices import search_choices
-        if search_choices(
-            controller, start, shared, partial(search, without=without | {"choices"})
+            from lrgls_plugin.solver.stand_ins import search_stand_in
+        if search_stand_in(
+            controller, start, shared, partial(search, without=without | {"stand-ins"})
         ):
             return
     search_on_threads(controller, start, without, shared)

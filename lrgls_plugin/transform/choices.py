@@ -5,19 +5,18 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrgls_plugin.costs import Costs
-from lrgls_plugin.expressions.routes import code_of
 from lrgls_plugin.model.blocks import Tables
 from lrgls_plugin.model.draft import Draft, starts_of
 from lrgls_plugin.model.functions import Function
 from lrgls_plugin.model.vcsp import UNSET, Vcsp
 from lrgls_plugin.model.wide import Linear, extremes, linear
 from lrgls_plugin.transform.rewriting import Rewritten
+from lrgls_plugin.transform.wrappers import Wrappers
 
 _FEWEST = 40  # flags, under which any search will do
 _MAX_ENTRIES = 3_000_000  # of the tables, once they are on choices
@@ -147,6 +146,12 @@ def _packed(groups: Iterable[_Group]) -> list[_Group]:
     return chosen
 
 
+def _is_plain(costs: Costs) -> bool:
+    """Whether its entries are small whole numbers, which NumPy can add up."""
+    is_small = max(-costs.span[0], costs.span[1]) < 2**31
+    return is_small and costs.denominator == 1 and not costs.forbids
+
+
 def _on_choices(function: Callable[..., Any], places: tuple[Any, ...]) -> Callable[..., Any]:
     def expanded(*choices: Any) -> Any:
         return function(*[choices[at] if own is None else own[choices[at]] for at, own in places])
@@ -160,6 +165,8 @@ class _Translator:
         self._draft, self._owner = draft, [-1] * len(vcsp.sizes)
         self._indices: list[Any] = [None] * len(vcsp.sizes)
         self._made: dict[Any, Any] = {}
+        self._wrappers = Wrappers()
+        self._unary: dict[int, Any] = {}
         self._rank, self._on = np.full((2, len(vcsp.sizes)), -1)  # of each flag in its group
         for number, (flags, on, is_exact) in enumerate(groups):
             size = len(flags) + (not is_exact)
@@ -185,6 +192,8 @@ class _Translator:
             for scope in block.scopes.tolist():
                 if not self._add_table(scope, block.costs):
                     return None
+        for owner, amounts in self._unary.items():
+            draft.add_table([owner], Costs(amounts, np.zeros(len(amounts), bool)), 0)
         for c in self._old.wide:
             self._proceed()
             if isinstance(c, Linear):
@@ -199,11 +208,10 @@ class _Translator:
     def _is_product(self, block: Tables) -> bool:
         """Whether it only charges a whole amount where two flags are both on."""
         costs, scopes = block.costs, block.scopes
-        if costs.values.shape != (2, 2) or costs.forbids or costs.denominator != 1:
+        if costs.values.shape != (2, 2) or not _is_plain(costs):
             return False
         charged = np.argwhere(costs.values)
-        is_small = max(-costs.span[0], costs.span[1]) < 2**31
-        return is_small and len(charged) == 1 and bool((self._on[scopes] == charged).all())
+        return len(charged) == 1 and bool((self._on[scopes] == charged).all())
 
     def _add_products(self, blocks: list[Tables]) -> bool:
         """They come by the hundred thousand, and those of two groups make one table."""
@@ -237,7 +245,11 @@ class _Translator:
                 for v, axis in zip(scope, axes, strict=True)
             )
             self._made[key] = costs.map(lambda table: table[index]), costs
-        self._draft.add_table(owners, self._made[key][0], 0)
+        own = self._made[key][0]
+        if len(owners) == 1 and _is_plain(own):  # one table for all flags of a group
+            self._unary[owners[0]] = self._unary.get(owners[0], 0) + own.values.astype(np.int64)
+        else:
+            self._draft.add_table(owners, own, 0)
         return True
 
     def _add_sum(self, c: Linear) -> None:
@@ -267,10 +279,7 @@ class _Translator:
         ranks = {owner: at for at, owner in enumerate({self._owner[v]: None for v in passed})}
         places = tuple([(ranks[self._owner[v]], self._values(v)) for v in passed])
         places = self._made.setdefault(("places", *[(at, id(own)) for at, own in places]), places)
-        made: Any = _on_choices(function, places)
-        # Functions with one code are read together, and fail together.
-        code = self._made.setdefault(("code", code_of(c)), made.__code__.replace())
-        expanded = FunctionType(code, made.__globals__, closure=made.__closure__)
+        expanded = self._wrappers.with_own_code(c, _on_choices(function, places))
         domains = tuple([self._draft.domains[owner] for owner in ranks])
         pricing: Any = {"graded": c.graded, "factor": c.factor, "offset": c.offset}
         return Function(tuple(ranks), c.label, expanded, domains, c.weight, **pricing)

@@ -15,6 +15,8 @@ from collections.abc import Callable, Iterable
 from types import CellType, CodeType, FunctionType
 from typing import Any
 
+import numpy as np
+
 from lrgls_plugin.expressions.front.calling import unwrap
 from lrgls_plugin.expressions.front.source import (
     Definition,
@@ -26,7 +28,7 @@ from lrgls_plugin.expressions.front.source import (
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
-_RELATIONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
+RELATIONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
 _OPPOSITE = (3, 2, 1, 0, 5, 4)
 _EQUAL, _DIFFERENT = 4, 5
 _TOTAL, _STEP = "_lrgls_breaches", "_lrgls_step"
@@ -39,13 +41,26 @@ def flag(holds: Any, wanted: bool) -> float:
 
 
 def gap(relation: int, a: Any, b: Any, wanted: bool) -> float:
-    if bool(_RELATIONS[relation](a, b)) == wanted:
+    if bool(RELATIONS[relation](a, b)) == wanted:
         return 0.0
     if (relation if wanted else _OPPOSITE[relation]) == _DIFFERENT:
         return 1.0
     if isinstance(a, numbers.Real) and isinstance(b, numbers.Real):
         return min(abs(float(a) - float(b)) + 0.01, 1e12) if a != b else 0.5
     return 1.0
+
+
+def gaps(relation: int, a: Any, b: Any, wanted: bool) -> float:
+    """For vectors, whose comparison must be as wanted in each place."""
+    holds = RELATIONS[relation](a, b)
+    if holds.all() if wanted else not holds.any():
+        return 0.0
+    failing = np.asarray(holds) != wanted
+    try:
+        misses = np.abs(np.asarray(a - b, float))[failing]
+    except (TypeError, ValueError):
+        return float(failing.sum())
+    return float(np.fmin(misses + 0.01, 1e12).sum())
 
 
 def between(first: int, second: int, a: Any, b: Any, c: Any) -> float:
@@ -122,7 +137,7 @@ def shadowed_in(function: FunctionType) -> frozenset[str]:
 
 HELPERS: dict[str, Any] = {
     f"_lrgls_{helper.__name__}": helper
-    for helper in (flag, gap, between, nearer, nearest, passed, added, distance_function)
+    for helper in (flag, gap, gaps, between, nearer, nearest, passed, added, distance_function)
 }
 
 
@@ -259,6 +274,11 @@ class _Rewriter:
         return _helper(nearer, a, later, not graded[1])
 
     def _call(self, node: ast.Call, wanted: bool, thorough: bool) -> ast.expr:
+        match node:
+            case ast.Call(ast.Attribute(ast.Compare(a, [op], [b]), method), [], []) if method == (
+                "all" if wanted else "any"
+            ) and isinstance(op, _COMPARISONS):
+                return _helper(gaps, _COMPARISONS.index(type(op)), a, b, wanted)
         name = node.func.id if isinstance(node.func, ast.Name) else ""
         items = node.args[0] if len(node.args) == 1 else None
         if name in ("all", "any") and name not in self._shadowed:

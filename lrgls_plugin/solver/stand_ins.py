@@ -1,0 +1,87 @@
+"""Search a model that stands in for the caller's, and hand the answers back."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from lrgls_plugin.clock import RESTART, Part
+from lrgls_plugin.model.vcsp import Vcsp
+from lrgls_plugin.result import Result
+from lrgls_plugin.runtime.context import Shared
+from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.solver.functions import rewrite
+from lrgls_plugin.solver.remote import Search
+from lrgls_plugin.transform.choices import Choices, choices_in, may_have_choices
+from lrgls_plugin.transform.formula import is_clausal
+from lrgls_plugin.transform.surrogates import may_have_sums, surrogate_of
+
+_ON_SURROGATE = 0.97  # of the time that is left
+_BETWEEN_CHECKS = 15  # times as long as one takes
+
+
+def search_stand_in(
+    controller: Controller, start: np.ndarray, shared: Shared, search: Search
+) -> bool:
+    """False if the model itself must still be searched. Its rewriting may be left in `shared`."""
+    vcsp = controller.vcsp
+    has_flags = may_have_choices(vcsp) and not is_clausal(vcsp)
+    if not (has_flags or may_have_sums(vcsp)):
+        return False
+    rewritten = shared.get("rewritten", lambda: rewrite(controller))
+    if has_flags and (choices := choices_in(rewritten, controller.clock.proceed)):
+        _on_choices(controller, start, choices, search)
+        return True
+    if surrogate := surrogate_of(rewritten, controller.clock):
+        _on_surrogate(controller, start, surrogate.observed(), search)
+    return False
+
+
+def _on_surrogate(
+    controller: Controller, start: np.ndarray, surrogate: Vcsp, search: Search
+) -> None:
+    """It ends once the real functions disagree with it."""
+    clock, due = controller.clock, 0.0
+
+    def forward(result: Result) -> bool:
+        nonlocal due
+        started = time.monotonic()
+        if clock.limit is None or started > due:  # the real functions are slow
+            controller.offer(result._indices)
+            due = started + _BETWEEN_CHECKS * (time.monotonic() - started)
+            own = float(surrogate.price(result._indices).cost)
+            return controller.cost is None or controller.cost > own + 1e-4 * (1 + abs(own))
+        return False
+
+    options = replace(controller.options, on_improvement=forward, progress=False, prove=False)
+    stage = search(surrogate, options, Part(clock, _ON_SURROGATE), start)
+    assert stage.incumbent
+    controller.offer(stage.incumbent.x)
+    controller.work += stage.work
+    if stage.clock.reason == "interrupt":
+        clock.stop("interrupt")
+
+
+def _on_choices(
+    controller: Controller, start: np.ndarray, choices: Choices, search: Search
+) -> None:
+    best, clock = controller.incumbent, controller.clock
+    controller.challenge()  # the bound comes back when there is no time left for that
+    clock.proceed()
+
+    def forward(result: Result) -> None:
+        controller.offer(choices.lift(result._indices))
+
+    options = replace(controller.options, on_improvement=forward, progress=False)
+    known = best.x if best and controller.cost is not None else start
+    stage = search(choices.vcsp, options, Part(clock, 1), choices.project(known))
+    assert stage.incumbent
+    controller.offer(choices.lift(stage.incumbent.x))
+    controller.work, controller.python_calls = controller.work + stage.work, stage.python_calls
+    if stage.cost is not None and (controller.cost is None or controller.cost > stage.cost):
+        if not (clock.is_overdue() or clock.reason == RESTART or controller.has_low_ceilings):
+            controller.contradict("the model on choices gives an assignment another price")
+    elif not stage.seen.excluding and (stage.infeasible or stage.is_bounded):
+        controller.prove("the model on choices", None if stage.infeasible else stage.bound)
+    clock.proceed()
+    clock.stop("finished" if stage.clock.reason in (None, "proof") else str(stage.clock.reason))
