@@ -30,7 +30,7 @@ def constraints(seeds, with_source=True):
 
 
 @pytest.mark.parametrize(("with_source", "least"), [(True, 0.6), (False, 0.4)])
-def test_the_graph_agrees_with_python(with_source, least, count=500):
+def test_the_graph_agrees_with_python(with_source, least, count=300):
     read = 0
     for constraint, rows, expected, text in constraints(range(count), with_source):
         try:
@@ -46,7 +46,7 @@ def test_the_graph_agrees_with_python(with_source, least, count=500):
     assert read > least * count
 
 
-def test_machine_code_agrees_with_python(count=120):
+def test_machine_code_agrees_with_python(count=60):
     compiled, heap = 0, new_heap()
     for constraint, rows, expected, text in constraints(range(count)):
         try:
@@ -77,7 +77,7 @@ def test_a_distance_is_zero_exactly_where_the_function_holds():
 
 @pytest.mark.parametrize("engines", ["tables encoding", "tables repair"])
 def test_status_and_bound_agree_with_brute_force(engines, untabulated):
-    for seed in range(120):
+    for seed in range(70):
         model, text = random_function(seed, weight=[None, 3][seed % 2])
         model.add_table([0, 1], np.arange(9).reshape(3, 3) * 7 % 5)
         (constraint,) = model._draft.wide

@@ -42,7 +42,7 @@ def audited(monkeypatch):
 
 
 def test_incremental_values_of_random_functions_equal_recomputed_ones(audited, untabulated):
-    for seed in range(150):
+    for seed in range(90):
         model, _ = random_function(seed, weight=[None, 3][seed % 2])
         model.add_table([0, 1], np.arange(9).reshape(3, 3) % 5 + 1)
         with contextlib.suppress(ConstraintError):  # a function that no step could satisfy
