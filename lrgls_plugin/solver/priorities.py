@@ -6,6 +6,7 @@ would freeze the search, so they grow only if a stage trades a higher level for 
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,18 +19,23 @@ from lrgls_plugin.transform.levels import weighted
 
 _HEAVIER = 10
 _MEAN_COSTS = 3  # of the new level, which a unit of the one above is worth at first
+_HOPE = 0.25  # of the time, in which the higher levels must be met as hard rules
 _FIRST_TRY = 0.7  # of the last stage's time
 
 
 def search_by_level(controller: Controller, start: np.ndarray, search: Search) -> None:
     vcsp, clock = controller.vcsp, controller.clock
+    if clock.limit is not None and _hoping(controller, start, search):
+        return
     factors: dict[int, Exact] = {}
     is_proved, reason = True, None
     for rank, level in enumerate(vcsp.levels):
         controller.level = level
         boost = _boost(controller, rank) if rank else 1
         factors = {higher: factor * boost for higher, factor in factors.items()} | {level: 1}
-        part = _FIRST_TRY if level == vcsp.levels[-1] else 1 / (len(vcsp.levels) - rank)
+        part = 1 / (len(vcsp.levels) - rank)
+        if part == 1 and len(_met(controller, rank)) < rank:  # it may trade, and have to try again
+            part = _FIRST_TRY
         while True:
             clock.proceed()
             undefined = len(controller.seen.excluding)
@@ -61,6 +67,43 @@ def search_by_level(controller: Controller, start: np.ndarray, search: Search) -
     clock.stop("finished" if reason in (None, "proof") else str(reason))
 
 
+def _hoping(controller: Controller, start: np.ndarray, search: Any) -> bool:
+    """Try all but the lowest level as hard rules, which are far easier to meet than soft ones.
+
+    False if that is soon seen to fail. What it has found is then a start.
+    """
+    vcsp, clock, higher = controller.vcsp, controller.clock, controller.vcsp.levels[:-1]
+    undefined = len(controller.seen.excluding)
+
+    def forward(result: Result) -> bool:
+        controller.offer(result._indices)
+        is_met = _met(controller, len(higher)) == higher
+        return len(controller.seen.excluding) > undefined or not is_met
+
+    def give_up_early(stage: Controller, start: np.ndarray) -> None:
+        stage.gives_up = 1 - _HOPE
+
+    if controller.options.target_cost is not None:
+        return False
+    controller.level = vcsp.levels[-1]
+    factors: dict[int, Exact] = dict.fromkeys(vcsp.levels, 1)
+    options = replace(controller.options, on_improvement=forward, progress=False)
+    best, model = controller.incumbent, weighted(vcsp, factors, higher)
+    stage = search(model, options, Part(clock, 1), best.x if best else start, opening=give_up_early)
+    assert stage.incumbent
+    controller.python_calls, controller.work = stage.python_calls, controller.work + stage.work
+    controller.offer(stage.incumbent.x)
+    reason = stage.clock.reason
+    if reason != "interrupt":
+        if stage.cost is None or reason == "callback" or _met(controller, len(higher)) != higher:
+            return controller.has_low_ceilings
+        if stage.is_optimal and _checked_costs(controller, stage, factors) == _costs(controller):
+            controller.prove_lower_levels()
+        clock.proceed()
+    clock.stop("finished" if reason in (None, "proof") else reason)
+    return True
+
+
 def _checked_costs(
     controller: Controller, stage: Controller, factors: dict[int, Exact]
 ) -> tuple[Exact, ...]:
@@ -85,10 +128,7 @@ def _stage(
     part: float,
 ) -> Controller:
     vcsp, rank = controller.vcsp, len(factors) - 1
-    reached = zip(vcsp.levels[:rank], vcsp.floors, _costs(controller), strict=False)
-    met = [level for level, floor, cost in reached if cost == floor]
-
-    undefined = len(controller.seen.excluding)
+    met, undefined = _met(controller, rank), len(controller.seen.excluding)
 
     def forward(result: Result) -> bool:
         controller.offer(result._indices)
@@ -109,6 +149,15 @@ def _stage(
     controller.python_calls = stage.python_calls
     controller.work += stage.work
     return stage
+
+
+def _met(controller: Controller, rank: int) -> list[int]:
+    """The higher levels that cost their least, and so can be hard."""
+    vcsp = controller.vcsp
+    reached = zip(vcsp.levels[:rank], vcsp.floors, _costs(controller), strict=False)
+    return [
+        level for level, floor, cost in reached if cost == floor and controller.cost is not None
+    ]
 
 
 def _costs(controller: Controller) -> tuple[Exact, ...]:

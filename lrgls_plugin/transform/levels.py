@@ -1,22 +1,25 @@
 """Move constraints between priority levels, and weigh several levels into one."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lrgls_plugin.costs import Costs, Exact
 from lrgls_plugin.model.blocks import Clauses, Tables
-from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.functions import Function, Rearranged
 from lrgls_plugin.model.vcsp import Vcsp, offset_of
 from lrgls_plugin.model.wide import Condition, SparseTable, Wide
 from lrgls_plugin.transform.tabulation import SMALL
+from lrgls_plugin.transform.wrappers import Wrappers
 
 
 def weighted(vcsp: Vcsp, factors: Mapping[int, Exact], met: Container[int]) -> Vcsp:
     """One level, the sum of these. At the `met` levels every soft constraint must hold."""
     wide: list[Wide] = []
+    wrappers = Wrappers()
     for at, c in enumerate(vcsp.wide):
         level = vcsp.priorities.get(at, 0)
         factor = factors.get(level, 0)
@@ -24,7 +27,8 @@ def weighted(vcsp: Vcsp, factors: Mapping[int, Exact], met: Container[int]) -> V
             rows = {row: cost and cost * factor for row, cost in c.rows.items()}
             wide.append(replace(c, rows=rows, default=c.default and c.default * factor))
         elif isinstance(c, Function) and c.graded:
-            wide.append(_scaled(c, factor))
+            is_rule = level in met and c.factor > 0 and not (c.seen and c.seen.excluding)
+            wide.append(_as_rule(c, wrappers) if is_rule else _scaled(c, factor))
         elif c.is_hard:
             wide.append(c)
         elif isinstance(c, Condition | Function) and c.weight and factor:
@@ -32,8 +36,7 @@ def weighted(vcsp: Vcsp, factors: Mapping[int, Exact], met: Container[int]) -> V
         elif isinstance(c, Function) and c.seen and id(c.function) in c.seen.excluding:
             wide.append(replace(c, weight=0))  # it forbids the values on which it is undefined
     tables = [
-        replace(block, costs=block.costs.affine(factors.get(block.priority, 0)), priority=0)
-        for block in vcsp.tables
+        replace(block, costs=_weighed(block, factors, met), priority=0) for block in vcsp.tables
     ]
     stacks = [replace(s, costs=s.costs.affine(factors.get(0, 0))) for s in vcsp.stacks]
     clauses = [
@@ -61,6 +64,27 @@ def with_unit_weights(vcsp: Vcsp) -> Vcsp:
 def hard_part(vcsp: Vcsp) -> Vcsp:
     """Nothing costs, and what was forbidden still is."""
     return replace(weighted(vcsp, {}, ()), is_bounded=True)
+
+
+def _weighed(block: Tables, factors: Mapping[int, Exact], met: Container[int]) -> Costs:
+    costs = block.costs
+    if block.priority in met and costs.span[0] == 0:
+        return Costs(np.zeros(costs.values.shape, np.int64), costs.forbidden | (costs.values > 0))
+    return costs.affine(factors.get(block.priority, 0))
+
+
+def _costing_nothing(function: Callable[..., Any]) -> Callable[..., Any]:
+    def costs_nothing(*values: Any) -> Any:
+        return function(*values) <= 0
+
+    return costs_nothing
+
+
+def _as_rule(c: Function, wrappers: Wrappers) -> Function:
+    function, positions = c.unwrapped()
+    rule = wrappers.with_own_code(c, _costing_nothing(function))
+    rule = rule if function is c.function else Rearranged(rule, positions)
+    return replace(c, function=rule, graded=False, weight=None, factor=1)
 
 
 def _scaled(function: Function, factor: Exact) -> Function:

@@ -148,3 +148,13 @@ def test_a_result_prints_as_a_report_in_which_names_stay_text():
     assert "2 at priority 1, 3 at priority 0" in text and "2 <b>\\x1b[2J: <i>=1" in text
     assert "&lt;b&gt;" in html and "<b>" not in html and "<i>" not in html
     assert str(pickle.loads(pickle.dumps(result))) == text
+
+
+def test_a_level_of_costs_that_is_met_stays_met_at_the_levels_below():
+    problem = Problem()
+    problem.addVariables(range(30), range(4))
+    for k in range(4):
+        over = Cost(lambda *bins, k=k: max(bins.count(k) - 8, 0), priority=1)
+        problem.addConstraint(over, range(30))
+    problem.addConstraint(Cost(lambda *bins: 10**6 * sum(bins)), range(30))
+    assert solve(problem).costs == {1: 0, 0: 10**6 * (8 + 16 + 18)}
