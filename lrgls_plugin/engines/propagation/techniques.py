@@ -7,12 +7,16 @@ import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.engines.propagation.search import PropagationSearch
+from lrgls_plugin.expressions.graph.parts import terms_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import AllDifferent, Linear, Wide
 from lrgls_plugin.runtime.schedule import Technique
+from lrgls_plugin.transform.rewriting import Rewritten
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _EASY = 20 * MILLISECOND  # work in which the others solve an easy model, without these kernels
+_BESIDE = 2  # where many times have costs of their own, annealing does well on schedules too
+_EARNED = 0.25  # at most: it is easy to beat an annealing that is still hot
 _FEW_TERMS = 5
 _PER_FLAG = 10 * MICROSECOND
 _TIMES, _LONG_HORIZON = 20, 300  # values of a likely time, and of one that the others find hard
@@ -27,19 +31,30 @@ def techniques(search: PropagationSearch, others: Callable[[], float]) -> list[T
     times = _likely_times(rewritten.vcsp)
     search.is_schedule, search.amounts = len(times) > 2, _amounts(rewritten.vcsp).sum()
 
+    lead = _BESIDE if _cost_terms(rewritten) > _FEW_TERMS else _LEADING
+
     def share() -> float:
         merit = (search.gains + 0.1) / (search.gains + search.losses + 0.1)
         if search.is_schedule:
-            return others() * _LEADING**merit / 2 ** (1 - merit)
+            return others() * lead**merit / 2 ** (1 - merit)
         if controller.cost is None:
             return others() * _SEEKING
-        return others() * (_HELPING + min(search.gains, 1) * merit**2)
+        return others() * (_HELPING + _EARNED * min(search.gains, 1) * merit**2)
 
     is_hard = search.is_schedule and times.max() >= _LONG_HORIZON
     start = 0 if is_hard else _EASY if search.is_schedule else 10 * _EASY
     differing = (c for c in rewritten.vcsp.wide if isinstance(c, AllDifferent))
     set_up = _PER_FLAG * sum(len(keys) for c in differing for keys in c.keys)
     return [Technique("propagation", _propagation(search), share, start, True, set_up)]
+
+
+def _cost_terms(rewritten: Rewritten) -> int:
+    count = sum(len(block.scopes) for block in rewritten.vcsp.dense if block.is_costly)
+    for c in rewritten.vcsp.wide:
+        reading = rewritten.routes[c].reading if c in rewritten.routes else None
+        cost = reading and reading.meaning.cost
+        count += len(terms_of(cost)[1]) if cost and count <= _FEW_TERMS else not c.is_hard
+    return count
 
 
 def _likely_times(vcsp: Vcsp) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the readings of functions add to a 0-1 program."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -30,10 +30,18 @@ def is_separable(meaning: Meaning) -> bool:
     """Whether its cost is a sum of terms on one variable, and of counts of their values."""
     if not meaning.cost or meaning.hard or not math.isfinite(meaning.error):
         return False
-    return all(
-        _is_unary(node) or (node.op is Op.DISTINCT and all(map(_is_unary, node.args)))
-        for node in terms_of(meaning.cost)[1]
-    )
+    return all(all(map(_is_unary, _leaves(node))) for node in terms_of(meaning.cost)[1])
+
+
+def _leaves(node: Node) -> Sequence[Node]:
+    """What a count of distinct values, or a test that any is taken, looks at."""
+    if node.op is Op.OR and not _is_unary(node):
+
+        def opens(own: Node) -> bool:
+            return own.op is Op.OR and not _is_unary(own)
+
+        return [own for own in in_order([node], opens) if not opens(own)]
+    return node.args if node.op is Op.DISTINCT and not _is_unary(node) else [node]
 
 
 def _is_unary(node: Node) -> bool:
@@ -52,14 +60,12 @@ def charges_of(
     amounts, counts = [], []
     for node, factor in factors.items():
         is_count, factor = not _is_unary(node), float(copy.own(factor))
-        found = [
-            parts.of(n, meaning.shape.sizes, _MAX_VALUES) for n in (node.args * is_count or [node])
-        ]
+        found = [parts.of(n, meaning.shape.sizes, _MAX_VALUES) for n in _leaves(node)]
         if None in found or (is_count and factor < 0):
             return None
         terms = [(c.scope[at[0]], part.entries(copy, at)) for at, part in filter(None, found)]
         if is_count:
-            counts.append((factor, terms))
+            counts.append((factor, [(v, keys - (node.op is Op.OR)) for v, keys in terms]))
         else:
             amounts.append((terms[0][0], factor * terms[0][1]))
     return Charges(Fraction(copy.own(constant)) - Fraction(meaning.error), amounts, counts)

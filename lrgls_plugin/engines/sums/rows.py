@@ -48,6 +48,17 @@ class ZeroOneProgram(NamedTuple):
     rows: Rows
     constant: Any  # exact; every cost is at least this plus the cost in `rows`
     is_whole: bool  # nothing was left out
+    # Past the model's variables come flags, each on if one of some values is taken.
+    flags: list[np.ndarray]  # per set of those: each value's flag as a variable, or -1
+
+    def values_of(self, x: np.ndarray) -> np.ndarray:
+        """For an assignment of the model, with its flags."""
+        values = self.rows.first_value[:-1].astype(np.int64)
+        values[: len(x)] += x
+        for own in self.flags:
+            taken = own[values[: len(x)]]
+            values[taken[taken >= 0]] = self.rows.first_value[taken[taken >= 0]] + 1
+        return values
 
 
 def program_of(
@@ -189,17 +200,31 @@ class _Collector:
         values = np.column_stack((firsts[chooser] + own, firsts[flags[own]] + forbidden[own, 0]))
         self._add(np.arange(len(own))[:, None], values, np.array([1, -1]), np.zeros(len(own)))
 
-    def _add_count(self, price: float, terms: list[Unary]) -> None:
-        """Each key gets a flag that costs the price. A limit on one key holds only if it is on."""
-        keys = np.full(len(self._cost), -1)
-        for v, own in terms:
-            keys[self._first[v] : self._first[v + 1]] = own
-        if len({v for v, _ in terms}) < len(terms) or not self._fits(2 * (keys >= 0).sum()):
-            return
-        flags = len(self._cost) + 1 + 2 * np.arange(keys.max() + 1)
+    def _merged_counts(self) -> list[tuple[np.ndarray, list[float]]]:
+        """Keys by value, and their prices. Counts that share no value become one."""
+        merged: list[tuple[np.ndarray, list[float]]] = []
+        for price, terms in self._counts:
+            own = np.concatenate([keys for _, keys in terms]).astype(np.int64)
+            values = np.concatenate([np.arange(*self._first[v : v + 2]) for v, _ in terms])
+            values, own = values[own >= 0], own[own >= 0]
+            fitting = next((pair for pair in merged if (pair[0][values] < 0).all()), None)
+            if len(np.unique(values)) < len(values) or not (fitting or len(merged) < _MAX_COUNTS):
+                self._is_whole = False
+                continue
+            if not fitting:
+                merged.append(fitting := (np.full(len(self._cost), -1), []))
+            fitting[0][values] = own + len(fitting[1])
+            fitting[1].extend([price] * (own.max(initial=-1) + 1))
+        return merged
+
+    def _add_count(self, keys: np.ndarray, prices: list[float], has_costs: bool) -> np.ndarray:
+        """Each key gets a flag that costs its price. A limit on one key holds only if it is on."""
+        numbers = np.where(keys < 0, -1, keys + len(self._first) - 1)
+        flags = len(self._cost) + 1 + 2 * np.arange(len(prices))
         self._first = np.append(self._first, flags + 1)
-        self._cost = np.append(self._cost, np.tile([0, price], len(flags)))
-        is_free, self._is_whole = keys >= 0, False
+        self._cost = np.append(self._cost, np.column_stack((0 * flags, prices)))
+        keys = np.append(keys, np.full(len(self._cost) - len(keys), -1))
+        is_tied = keys >= 0
         if self._size:
             row, value, amount = map(np.concatenate, zip(*self._entries, strict=True))
             limit, weight = map(np.concatenate, zip(*self._limits, strict=True))
@@ -207,11 +232,15 @@ class _Collector:
             np.minimum.at(low, row, np.where(amount > 0, keys[value], -1))
             np.maximum.at(high, row, keys[value])
             is_linked = (low == high) & (low >= 0) & (limit > 0) & (weight == np.inf)
-            own, is_free[value[is_linked[row]]] = np.flatnonzero(is_linked), False
+            own = np.flatnonzero(is_linked)
             self._entries.append((own, flags[low[own]], -limit[own]))
             self._limits = [(np.where(is_linked, 0, limit), weight)]
-        values = np.column_stack((np.flatnonzero(is_free), flags[keys[is_free]]))
-        self._add(np.arange(len(values))[:, None], values, np.array([1, -1]), np.zeros(len(values)))
+            # Where all keys are alike, a row for each value would add nothing to these.
+            is_tied[value[is_linked[row]]] = has_costs
+        if self._fits(2 * is_tied.sum()):
+            values = np.column_stack((np.flatnonzero(is_tied), flags[keys[is_tied]]))
+            self._add(np.arange(len(values))[:, None], values, np.array([1, -1]), 0 * values[:, 0])
+        return numbers
 
     def _add_linear(self, constraint: Linear) -> None:
         usual, places, amounts, _ = zip(*map(self._sparse_term, constraint.terms), strict=True)
@@ -235,9 +264,9 @@ class _Collector:
         return self._sparse[id(term)]
 
     def finish(self) -> ZeroOneProgram | None:
-        for count in self._counts[:_MAX_COUNTS]:
-            self._is_whole = False
-            self._add_count(*count)
+        has_costs = bool(self._cost[self._cost < np.inf].any())
+        flags = [self._add_count(*count, has_costs) for count in self._merged_counts()]
+        self._is_whole &= has_costs or not flags  # annealing is better at plain packing
         if not self._size:
             return None
         row, value, amount = map(np.concatenate, zip(*self._entries, strict=True))
@@ -255,4 +284,4 @@ class _Collector:
         first_entry = starts_of(np.bincount(value, minlength=len(self._cost)))
         columns = first_entry.astype(np.uint32), row.astype(np.uint32), amount
         rows = Rows(self._first.astype(np.uint32), self._cost, *columns, limit, weight, cap)
-        return ZeroOneProgram(rows, self._constant, self._is_whole)
+        return ZeroOneProgram(rows, self._constant, self._is_whole, flags)

@@ -87,7 +87,8 @@ class _Cores:
         prices: dual.Prices,
     ) -> None:
         self._search, self._rows, self._constant = search, program.rows, float(program.constant)
-        rows, random, sizes = program.rows, search.context.random, search.vcsp.sizes
+        self._program, rows, random = program, program.rows, search.context.random
+        sizes: np.ndarray = np.diff(rows.first_value.astype(np.int64))
         self._owners, self._reduced = np.repeat(np.arange(len(sizes)), sizes), prices.reduced
         self._multipliers, guide = multipliers, prices.reduced
         if not search.context.allows("guidance"):
@@ -143,7 +144,7 @@ class _Cores:
         kept[start] = True
         if controller.cost is not None and controller.incumbent:
             kept &= self._reduced <= float(controller.cost) - self._constant - search.bound
-            incumbent = self._rows.first_value[:-1] + controller.incumbent.x.astype(np.int64)
+            incumbent = self._program.values_of(controller.incumbent.x)
             kept[incumbent] = True
             start = incumbent if search.context.random.random() < 0.5 else start
         kept &= (self._reduced < np.inf) & ~impossible_values(self._rows, kept)
@@ -172,7 +173,7 @@ class _Cores:
             if walk.totals[BEST_COST] < reported:
                 reported = walk.totals[BEST_COST]
                 x[places] = values[walk.best] - self._rows.first_value[places]
-                search.reporter.propose(x)
+                search.reporter.propose(x[: len(search.vcsp.sizes)])
             yield work + 40 * MICROSECOND
         self._surcharges[rows] = np.where(core.weight, self._surcharges[rows], walk.surcharges)
         return reported + constant + self._constant

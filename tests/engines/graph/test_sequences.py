@@ -8,6 +8,7 @@ import pytest
 from random_models import solve_only
 
 from lrgls_plugin import Model
+from lrgls_plugin.engines.graph.sequences import fitting
 
 RAYS, DEPTH = 4, 5
 STOPS = list(range(1, RAYS * DEPTH + 1))
@@ -126,6 +127,13 @@ def by_vehicles():
 )
 def test_ruin_and_recreate_alone_reaches_the_optimum(style):
     assert solve_only(style(), "sequences", target_cost=BEST, time_limit=30).cost == BEST
+
+
+def test_arcs_that_are_learnt_from_whole_tours_are_exact(monkeypatch):
+    fits, fitted = [], fitting.fitted
+    monkeypatch.setattr(fitting, "fitted", lambda *given: fits.append(fitted(*given)) or fits[-1])
+    solve_only(by_positions(), "sequences", target_cost=BEST, time_limit=30)
+    assert fits[-1].quality > 1
 
 
 def test_the_longest_route_is_lowered():

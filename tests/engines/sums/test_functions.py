@@ -75,6 +75,25 @@ def test_a_picked_flag_is_an_implication(seed, untabulated):
     assert 0 < bound(model) <= least(model)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("is_one_function", [False, True])
+def test_fixed_charges_are_bounded_and_searched(seed, is_one_function, untabulated):
+    r, model, towns = random.Random(seed), Model(), range(6)
+    rents = r.choices(range(10, 30), k=3)
+    model.add_variables(towns, range(3))
+    for town in towns:
+        model.add_table([town], r.choices(range(15), k=3))
+    for site in range(3):
+        model.add_predicate(towns, lambda *at, site=site: at.count(site) <= 4)
+        if not is_one_function:
+            model.add_cost_function(towns, lambda *at, site=site: rents[site] * (site in at))
+    if is_one_function:
+        model.add_cost_function(towns, lambda *at: sum(rents[site] for site in set(at)))
+    best = least(model)
+    result = solve_only(model, "relaxation guidance", target_cost=best, time_limit=30)
+    assert 0.7 * best < result.lower_bound <= best == result.cost
+
+
 def test_too_few_staff_is_proved_without_any_cost():
     model, nurses, days = Model(), range(12), range(14)
     model.add_variables(itertools.product(nurses, days), ["early", "late", "off"])

@@ -30,6 +30,7 @@ class Check(NamedTuple):
 
 class Description:
     def __init__(self, rewritten: Rewritten, probe: Probe) -> None:
+        self._called = {c.label for c in rewritten.routes}
         self._vcsp, self._probe, self._view = rewritten.vcsp, probe, probe.view
         items, routes = self._items, self._routes = probe.items, probe.routes
         self._arcs, self._rough = np.zeros((2, items + routes, items + routes))

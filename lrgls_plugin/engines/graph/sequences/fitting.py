@@ -81,7 +81,7 @@ def arcs_from_wholes(probe: Probe, function: Compiled, route: int = 0) -> np.nda
     """Right up to an amount for each item, which every whole tour pays once."""
     items = probe.items
     inner, is_arc = np.full((items, items), np.nan), ~np.eye(items, dtype=bool)
-    for attempt in range(_ATTEMPTS):
+    for _ in range(_ATTEMPTS):
         if not (unknown := np.isnan(inner) & is_arc).any():
             break
         order = probe.orders(1)[0]
@@ -95,9 +95,8 @@ def arcs_from_wholes(probe: Probe, function: Compiled, route: int = 0) -> np.nda
         own[a, b] = at_front(probe, function, order, a, b, route)
         if np.nanmin(own) < 0:
             return None
-        inner[unknown] = (own + _alignment(inner - own) if attempt else own - np.nanmean(own))[
-            unknown
-        ]
+        own -= np.nanmean(own)
+        inner[unknown] = (own + _alignment(inner, own))[unknown]
     arcs = np.zeros((items + probe.routes,) * 2)
     arcs[:items, :items] = np.nan_to_num(inner)
     for own_route in range(probe.routes):
@@ -105,8 +104,9 @@ def arcs_from_wholes(probe: Probe, function: Compiled, route: int = 0) -> np.nda
     return arcs
 
 
-def _alignment(differences: np.ndarray) -> np.ndarray:
-    """A sum of an amount per row and one per column that explains the differences; else NaN."""
+def _alignment(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """A sum of an amount per row and one per column that explains their differences; else NaN."""
+    differences = old - new
     known = ~np.isnan(differences)
     rows, columns = np.full((2, len(known)), np.nan)
     rows[known.sum(1).argmax()] = 0
@@ -115,6 +115,7 @@ def _alignment(differences: np.ndarray) -> np.ndarray:
             options = table - other
             first = np.take_along_axis(options, np.isnan(options).argmin(1)[:, None], 1)[:, 0]
             own[np.isnan(own)] = first[np.isnan(own)]
+    rows[np.isnan(old).all(1)], columns[np.isnan(old).all(0)] = 0, 0  # these are still free
     return rows[:, None] + columns
 
 

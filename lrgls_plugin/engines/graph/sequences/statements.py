@@ -74,7 +74,8 @@ class Statements(Description):
             (block, scope)
             for block in vcsp.each_table
             if block.costs.forbids
-            for scope in block.scopes.tolist()
+            for scope, label in zip(block.scopes.tolist(), block.labels, strict=True)
+            if label not in self._called  # or it is a part of a function, which says so itself
         ]
         for rule, scope in rules:
             if isinstance(rule, Linear | AllDifferent) and not rule.is_hard:
@@ -91,7 +92,7 @@ class Statements(Description):
                 and (side := self._earlier(rule, scope))
             ):
                 self._precedences.append(tuple(own[::side]))  # type: ignore[arg-type]
-            else:
+            elif getattr(rule, "label", None) not in self._called:
                 left.append((rule, scope))
         if any(isinstance(c, Function) and not (c.graded or c.is_hard) for c in vcsp.wide):
             return False
