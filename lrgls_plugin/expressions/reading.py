@@ -66,15 +66,23 @@ class Meaning:
         variables = [node for node in nodes if node.op is Op.VARIABLE and node.support]
         sampled = variables[:: len(variables) // _SAMPLED_VARIABLES + 1]
         reached = {node: 1 << at for at, node in enumerate(sampled)}
-        total = 0.0
+        total, stirred = 0.0, dict.fromkeys(variables, 1.0)  # by so many variables' changes
+        share, chances = len(variables) / max(len(sampled), 1), dict[int, float]()
         for node in nodes:
-            bits = reached.get(node, 0)
+            bits, count = reached.get(node, 0), stirred.get(node, 0.0)
             for arg in node.args:
-                bits |= reached[arg]
-            reached[node] = bits
+                bits, count = bits | reached[arg], count + stirred[arg]
+            if (
+                node.op is Op.TABLE and node.kind is bool
+            ):  # a test for one of many values seldom flips
+                if id(node.data) not in chances:
+                    chances[id(node.data)] = 2 * (mean := node.data.mean()) * (1 - mean)
+                count *= chances[id(node.data)]
+            reached[node], stirred[node] = bits, min(count, len(variables))
             # Sums, and the terms that feed them, are mostly merged away.
-            total += bits.bit_count() * (0.1 if node.op is Op.SUM or node.support else 1)
-        return total / max(len(sampled), 1)
+            weight = 0.1 if node.op is Op.SUM or node.support else 1
+            total += weight * min(bits.bit_count() * share, count)
+        return total / max(len(variables), 1)
 
 
 class Reading:

@@ -6,6 +6,7 @@ far as they allow (`makespan >= end`, `load <= capacity * is_open`).
 
 import graphlib
 import math
+import weakref
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from lrgls_plugin.model.wide import Linear, extremes
 from lrgls_plugin.transform.rewriting import Rewritten
 
 _MAX_CYCLES = 100
+_analyses: weakref.WeakKeyDictionary[Meaning, Any] = weakref.WeakKeyDictionary()  # for each engine
 
 
 class Demand(NamedTuple):
@@ -151,9 +153,9 @@ class _Uses:
     def _add_function(self, c: Function) -> None:
         reading = self._routes[c].reading
         assert reading
-        if reading.meaning not in self._known:
-            self._known[reading.meaning] = _analysed(reading.meaning)
-        pulled, sums = self._known[reading.meaning]
+        if (meaning := reading.meaning) not in _analyses:
+            _analyses[meaning] = _analysed(meaning)
+        pulled, sums = _analyses[meaning]
         for at, pull in pulled.items():
             is_even = isinstance(reading.copy.window(at), range | None)
             self._pulled[c.scope[at]] |= pull if is_even else BOTH
@@ -246,7 +248,8 @@ def _analysed(meaning: Meaning) -> tuple[dict[int, int], list[Any]]:
             continue
         side = UP * math.isfinite(limits[0]) | DOWN * math.isfinite(limits[1])
         factors = terms_of(node)[1]
-        inner = _positions([own for own in factors if own.op is not Op.VARIABLE])
+        has_variables = any(own.op is Op.VARIABLE for own in factors)
+        inner = _positions([own for own in factors if has_variables and own.op is not Op.VARIABLE])
         terms = []
         for own, factor in factors.items():
             if own.op is Op.VARIABLE and own.data not in inner and type(factor) is int:
@@ -256,9 +259,10 @@ def _analysed(meaning: Meaning) -> tuple[dict[int, int], list[Any]]:
                 wishes.append(
                     (own, (UP if (side == UP) == (factor > 0) else DOWN) if is_plain else BOTH)
                 )
-        widest = max(np.max(np.abs(f)) * (own.high - own.low) for own, f in factors.items())
-        used = sorted({*inner, *(own.data for own in factors if own.op is Op.VARIABLE)})
-        sums += [(node, limits, side, terms, used, widest)] * bool(terms)
+        if terms:
+            widest = max(np.max(np.abs(f)) * (own.high - own.low) for own, f in factors.items())
+            used = sorted({*inner, *(own.data for own in factors if own.op is Op.VARIABLE)})
+            sums.append((node, limits, side, terms, used, widest))
     return pulls(wishes), sums
 
 

@@ -6,32 +6,16 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from random_functions import true_price
 from random_models import solve_without
+from readings import assert_same_meaning, read
 
 from lrgls_plugin import Model, solve
 from lrgls_plugin.expressions.graph.nodes import evaluate
-from lrgls_plugin.expressions.reading import Reader
 from lrgls_plugin.model.wide import AllDifferent, Linear
 
 LIMIT = 3  # read as a global
 LENGTHS = [2, 1, 3]
 PUZZLE = "8..........36......7..9.2...5...7.......457.....1...3...1....68..85...1..9....4.."
-
-
-def read(function, graded=False, values=3, count=4):
-    model = Model()
-    model.add_variables(range(count), values)
-    (model.add_cost_function if graded else model.add_predicate)(range(count), function)
-    (constraint,) = model._draft.wide
-    return constraint, Reader(lambda: None).read(constraint)
-
-
-def assert_same_meaning(constraint, reading):
-    rows = list(itertools.product(*(range(len(domain)) for domain in constraint.domains)))
-    assert reading.prices(np.array(rows), constraint) == [
-        true_price(constraint, row) for row in rows
-    ]
 
 
 @pytest.mark.parametrize(

@@ -210,7 +210,7 @@ class Builder:
         core = old.args[0] if old.op is Op.SUM and len(old.args) == 1 else old
         rest = self.subtract(new, old)
         for _ in range(_LOOK_BACK):
-            if type(rest) is not Node or (rest.op is Op.SUM and core not in rest.args):
+            if type(rest) is not Node or core not in (rest.args if rest.op is Op.SUM else [rest]):
                 return rest
             terms = list(zip(rest.data[1], rest.args, strict=True)) if rest.op is Op.SUM else []
             inner = [t for t in terms if t[1].op is Op.SUM and t[1].number > core.number]

@@ -101,8 +101,14 @@ class Fidelity(Builder):
             gain = math.inf if type(operands[1]) is Node else 1 / (abs(operands[1]) or 1)
         return self._derived(result, operands, limits, gain)
 
-    def summed(self, result: Number, terms: Sequence[tuple[Truth, Number]]) -> Number:
-        """Report the result of `sum`, over terms that count under their guards."""
+    def total(self, terms: Sequence[tuple[Truth, Number]]) -> Number:
+        """The sum of terms that count under their guards."""
+        result = self.sum(
+            (term, guard)
+            if type(term) is not Node and math.isfinite(term)
+            else (1, self.select(guard, term, 0))
+            for guard, term in terms
+        )
         self.exact &= not (self.has_numpy and kind_of(terms[0][1]) is bool)
 
         def limits() -> Range:

@@ -26,12 +26,17 @@ def pulls(wishes: Iterable[tuple[Node, int]]) -> dict[int, int]:
     wanted: dict[Node, int] = {}
     for node, direction in wishes:
         wanted[node] = wanted.get(node, 0) | direction
-    found = {}
+    found, tables = {}, dict[int, Sequence[int]]()
     for node in reversed(in_order(wanted)):
         own = wanted.get(node, 0)
         if node.op is Op.VARIABLE and node.support:
             found[node.data] = own
-        for arg, slope in zip(node.args, _slopes(node) if node.args else (), strict=True):
+        if node.op is Op.TABLE and id(node.data) not in tables:
+            tables[id(node.data)] = _slopes(node)
+        slopes = (
+            tables[id(node.data)] if node.op is Op.TABLE else _slopes(node) if node.args else ()
+        )
+        for arg, slope in zip(node.args, slopes, strict=True):
             along = own * (slope & UP > 0) | flipped(own) * (slope & DOWN > 0)
             wanted[arg] = wanted.get(arg, 0) | along
     return found

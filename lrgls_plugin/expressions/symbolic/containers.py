@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 from lrgls_plugin.expressions.graph.builder import Number, Truth, kind_of
-from lrgls_plugin.expressions.graph.nodes import Op, Symbolic
+from lrgls_plugin.expressions.graph.nodes import Node, Op, Symbolic
 from lrgls_plugin.expressions.symbolic.symbols import Container, Finite, Scalars
 from lrgls_plugin.expressions.unreadable import Unreadable
 
@@ -37,7 +37,22 @@ class Mutable(Container):
             part._born, part._born_under, part._owner = self._born, self._born_under, self._owner
 
 
-class Items(Mutable):
+class Totals(Mutable):
+    """A container to whose numbers much may be added before anyone looks."""
+
+    def __init__(self, scalars: Scalars) -> None:
+        super().__init__(scalars)
+        self._scalars = scalars
+        self._added: dict[Any, list[Guarded]] = {}
+
+    def add(self, key: Any, when: Truth, amount: Number) -> None:
+        self._added.setdefault(key, []).append((when, amount))
+
+    def _is_total(self, value: Any) -> bool:
+        return type(value) in (int, float) or (type(value) is Node and value.kind is not bool)
+
+
+class Items(Totals):
     """A list, a tuple, or the characters of a string."""
 
     def __init__(
@@ -46,10 +61,19 @@ class Items(Mutable):
         super().__init__(scalars)
         self.flavour, self.ordered = flavour, ordered
         self._items = [item for item in items if item[0] is not False]
+        self.cut_from: tuple[Items, int] | None = None  # a list, less its first (1) or last (-1)
 
     @property
     def items(self) -> list[Guarded]:
+        while self._added:
+            at, terms = self._added.popitem()
+            self._items[at] = True, self._scalars.total([self._items[at], *terms])
         return self._items
+
+    def can_add(self, scalars: Scalars, key: Any, creates: bool) -> bool:
+        is_list = self._added or (self.flavour is list and self.ordered and self.is_plain)
+        is_place = type(key) is int and 0 <= key < len(self._items)
+        return bool(is_list) and is_place and not creates and self._is_total(self._items[key][1])
 
     @property
     def is_plain(self) -> bool:
@@ -110,7 +134,7 @@ class Sorted(Items):
     def __init__(self, scalars: Scalars, unsorted: list[Any], reverse: bool) -> None:
         super().__init__(scalars, list, ())
         self.unsorted: list[Any] | None = unsorted
-        self.reverse, self._scalars = reverse, scalars
+        self.reverse = reverse
 
     @property
     def items(self) -> list[Guarded]:
@@ -177,14 +201,49 @@ class Members(Mutable):
         return [(guard, option) for option, guard in self._snapshot.items()]
 
 
-class Entries(Mutable):
+class Entries(Totals):
     """A dict, Counter or defaultdict. A symbolic key touches the entry of each of its values."""
 
     def __init__(self, scalars: Scalars, flavour: type, factory: Any = None) -> None:
         super().__init__(scalars)
         self.flavour, self.factory = flavour, int if flavour is collections.Counter else factory
-        self.entries: dict[Any, Guarded] = {}
+        self._entries: dict[Any, Guarded] = {}
         self.ordered = True  # whether `entries` is in the order that Python's would be
+        self._zeroed: dict[Any, Number] = {}  # totals that are 0 while their key is missing
+        self._sure: tuple[Any, Truth] = (
+            None,
+            False,
+        )  # the last key that was given a default, and when
+
+    @property
+    def entries(self) -> dict[Any, Guarded]:
+        scalars, added, self._added = self._scalars, self._added, {}
+        for key, terms in added.items():
+            present, old = self._entries.get(key, (False, 0))
+            is_zeroed = self.factory is not None or old is self._zeroed.get(key, 0)
+            total = scalars.total([(True, 0), (is_zeroed or present, old), *terms])
+            self._entries[key] = scalars.any([present, *(when for when, _ in terms)]), total
+            self._zeroed[key] = total
+        return self._entries
+
+    def can_add(self, scalars: Scalars, key: Any, creates: bool) -> bool:
+        present, old = self._entries.get(key, (False, 0))
+        is_made = creates and self.factory is None or self.factory is int
+        return self._is_total(old) and (is_made or self.factory is float or present is True)
+
+    def add(self, key: Any, when: Truth, amount: Number) -> None:
+        if self.factory is float and key not in self._entries:
+            self._entries[key] = False, 0.0
+        self.ordered &= when is True or self._entries.get(key, (False,))[0] is True
+        super().add(key, when, amount)
+
+    def note_default(self, scalars: Scalars, key: Any) -> None:
+        self._sure = key, scalars.running()
+
+    def surely_has(self, scalars: Scalars, key: Any) -> bool:
+        known, when = self._sure
+        is_same = type(key) is type(known) is Finite and key.indices == known.indices
+        return is_same and key.pool is known.pool and (when is True or when is scalars.running())
 
     def frozen(self, scalars: Scalars) -> Any:
         scalars.exact = False

@@ -27,6 +27,7 @@ from lrgls_plugin.expressions.front.source import (
     definition_of,
     targets_of,
 )
+from lrgls_plugin.expressions.front.updates import Update, addition_in, default_in
 from lrgls_plugin.expressions.graph import trust
 from lrgls_plugin.expressions.graph.builder import Truth, kind_of
 from lrgls_plugin.expressions.graph.challenge import Test
@@ -44,6 +45,7 @@ from lrgls_plugin.expressions.symbolic.containers import (
 from lrgls_plugin.expressions.symbolic.operations import CHANGES_DATA, Operations
 from lrgls_plugin.expressions.symbolic.pools import Pools, Raised
 from lrgls_plugin.expressions.symbolic.symbols import NEVER, Container, Finite
+from lrgls_plugin.expressions.symbolic.totals import add_to, places_of
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 Names = dict[str, Any]
@@ -285,7 +287,7 @@ class Interpreter(Operations):
                 lambda arguments, keywords: self._call_method(owner, name, arguments, keywords)
             )
         if (
-            not isinstance(owner, Symbolic)
+            not isinstance(owner, Symbolic | type)
             and not hasattr(kind, name)
             and name in getattr(owner, "__dict__", ())
         ):
@@ -368,12 +370,39 @@ class Interpreter(Operations):
             try:
                 if self._is_trace(statement, scope):
                     self.exact = False
+                elif (update := addition_in(statement)) and self._add_by_key(update, scope):
+                    continue
+                elif (update := default_in(statement)) and self._give_default(update, scope):
+                    continue
                 elif not _STATEMENTS.get(type(statement), _refuse)(self, statement, scope):
                     return False
             except Unreadable as error:
                 error.line = error.line or statement.lineno
                 raise
         return True
+
+    def _add_by_key(self, update: Update, scope: Scope) -> bool:
+        """False if it must be read as it is written."""
+        owner, key = self.value(update.owner, scope), self.value(update.key, scope)
+        is_chosen = isinstance(key, Symbolic) or type(owner) is Alternatives
+        if not (is_chosen and (places := places_of(self, owner, key, update.creates))):
+            return False
+        changes, amount = self.changes, self.value(update.value, scope)
+        if self.changes != changes or not self.is_number(amount):
+            raise Unreadable("what it adds to a total is no plain number")
+        add_to(self, places, key, amount)
+        return True
+
+    def _try(self, node: ast.Try, scope: Scope) -> bool:
+        """Only where there turns out to be nothing to catch."""
+        failures = len(self.failures)
+        try:
+            is_reached = self._block(node.body)
+        except Raised:
+            raise unsupported(node) from None
+        if node.finalbody or len(self.failures) > failures:
+            raise unsupported(node)
+        return is_reached and self._block(node.orelse)
 
     def _is_trace(self, statement: ast.stmt, scope: Scope) -> bool:
         if statement not in self._frame.traces:
@@ -431,6 +460,12 @@ class Interpreter(Operations):
         return self._branch(
             condition, lambda: self._block(node.body), lambda: self._block(node.orelse)
         )
+
+    def _give_default(self, update: Update, scope: Scope) -> bool:
+        owner, key = self.value(update.owner, scope), self.value(update.key, scope)
+        if is_plain := type(owner) is Entries and owner.flavour is dict and type(key) is Finite:
+            library.give_default(self, owner, key, self.value(update.value, scope))
+        return is_plain
 
     def _add_if(self, condition: Node, node: ast.If, scope: Scope) -> bool:
         """`if condition: total += amount` is so common that it is spared a branch and a merge."""
@@ -846,6 +881,7 @@ def _guiding(handler: Callable[..., Any]) -> Callable[..., Any]:
 
 _STATEMENTS: dict[type, Callable[..., Any]] = {
     ast.If: Interpreter._if,
+    ast.Try: Interpreter._try,
     ast.For: Interpreter._for,
     ast.While: Interpreter._while,
     ast.Break: Interpreter._break,

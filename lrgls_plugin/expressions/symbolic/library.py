@@ -27,12 +27,14 @@ from lrgls_plugin.expressions.symbolic.containers import (
 from lrgls_plugin.expressions.symbolic.operations import Operations
 from lrgls_plugin.expressions.symbolic.pools import Raised
 from lrgls_plugin.expressions.symbolic.symbols import NEVER, Container, Finite
+from lrgls_plugin.expressions.symbolic.totals import add_to, places_of
 from lrgls_plugin.expressions.unreadable import Unreadable
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 MAKERS = (list, set, dict, collections.Counter, collections.defaultdict)  # of mutable results
 
 _MAX_RANGE = 2000  # items of a range whose ends are symbolic
+_MAX_SQUARED = 35
 
 
 def _reads(*functions: Any) -> Callable[[Any], Any]:
@@ -85,7 +87,7 @@ def _sum(reader: Operations, values: Any, start: Any = 0) -> Any:
         return reader.apply(sum, tuple([value for _, value in items]), start)
     pairs: list[Guarded] = [(True, reader.number(start))]
     pairs += [(guard, reader.bounded(reader.number(value))) for guard, value in items]
-    return reader.summed(reader.sum([(1, reader.select(g, n, 0)) for g, n in pairs]), pairs)
+    return reader.total(pairs)
 
 
 @_reads(functools.reduce)
@@ -344,13 +346,10 @@ def _update(reader: Operations, mapping: Entries, source: Any = (), **named: Any
         key, value = reader.listed(item) if is_mapping or not counting else (item, 1)
         if not counting:
             reader.set_item(mapping, key, value)
-            return
-        reader.by_key(
-            key,
-            lambda k: reader.set_item(
-                mapping, k, reader.operate(operator.add, reader.item(mapping, k), value)
-            ),
-        )
+        elif reader.is_number(value) and (places := places_of(reader, mapping, key, True)):
+            add_to(reader, places, key, value)
+        else:
+            raise Unreadable("it counts into a Counter that is in use")
 
     for guard, item in list(reader.each(stream, in_order=not counting)):
         reader.under(guard, functools.partial(enter, item))
@@ -412,10 +411,53 @@ def _side_by_side(function: Any, reader: Operations, *rows: Any, **options: Any)
         except ValueError:  # the lengths differ
             raise Raised from None
 
+    if function is not itertools.zip_longest and (row := _in_pairs(function, rows)):
+        return Stream(_neighbours(reader, row))
     streams = [reader.stream(row) for row in rows]
     reader.exact &= all(stream.ordered for stream in streams)
     columns = [by_position(stream.open()) for stream in streams]
     return Stream(tuples(), expected=min((stream.expected for stream in streams), default=0))
+
+
+def _in_pairs(function: Any, rows: Sequence[Any]) -> Items | None:
+    """A list of uncertain length, if they set each of its items beside the next."""
+    if not all(type(row) is Items and not row.is_plain for row in rows) or not rows:
+        return None
+    if function is itertools.pairwise:
+        return rows[0]
+    whole, cut = rows[0].cut_from or (rows[0], -1)
+    return whole if len(rows) == 2 and cut == -1 and rows[1].cut_from == (whole, 1) else None
+
+
+def _neighbours(reader: Operations, row: Items) -> list[Guarded]:
+    items, pairs = _short(reader, row), []
+    for at, (waiting, first) in enumerate(items):
+        for guard, second in items[at + 1 :]:
+            pairs.append((reader.both(waiting, guard), reader.tuple_of((first, second))))
+            waiting = reader.both(waiting, reader.negate(guard))
+    return [pair for pair in pairs if pair[0] is not False]
+
+
+@_reads(itertools.groupby)
+def _groupby(reader: Operations, values: Any, key: Any = None) -> Stream:
+    """A run stands at its first item, and has each later one until the key changes."""
+    row = list(by_position(_short(reader, reader.collect(values))))
+    keys = row if key is None else [reader.call(key, [value], {}) for value in row]
+    goes_on = [False, *map(reader.same, keys, keys[1:])]
+    runs = []
+    for at, own in enumerate(keys):
+        guards = itertools.accumulate([True, *goes_on[at + 1 :]], reader.both)
+        run = Stream([*zip(guards, row[at:], strict=True)])
+        runs.append((reader.negate(goes_on[at]), reader.tuple_of((own, run))))
+    return Stream([run for run in runs if run[0] is not False])
+
+
+def _short(reader: Operations, row: Items) -> list[Guarded]:
+    """For a reading that grows with the square of their number, and only guides."""
+    if len(row.items) > _MAX_SQUARED:
+        raise Unreadable("it looks for runs or neighbours in a long list")
+    reader.exact = False
+    return row.items
 
 
 @_reads_each(itertools.islice, itertools.cycle)
@@ -603,6 +645,15 @@ def _get(reader: Operations, mapping: Entries, key: Any, default: Any = None) ->
     )
 
 
+def give_default(reader: Operations, mapping: Entries, key: Any, default: Any) -> None:
+    """`mapping.setdefault(key, default)`, where nobody looks at the result."""
+    if type(default) is int and not default and (places := places_of(reader, mapping, key, True)):
+        add_to(reader, places, key, 0)
+    else:
+        _setdefault(reader, mapping, key, default)
+    mapping.note_default(reader, reader.finite(key))
+
+
 def _setdefault(reader: Operations, mapping: Entries, key: Any, default: Any = None) -> Any:
     def entry(known: Any) -> Any:
         """Each key gets its own empty container, which stays empty while it is absent."""
@@ -632,7 +683,8 @@ def _view(part: Callable[[Operations, Any, Any], Any]) -> Callable[..., Items]:
 
 def _copy(reader: Operations, mapping: Entries) -> Entries:
     made = Entries(reader, mapping.flavour, mapping.factory)
-    made.entries, made.ordered = dict(mapping.entries), mapping.ordered
+    made.entries.update(mapping.entries)
+    made.ordered = mapping.ordered
     return made
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import enum
+import itertools
 import operator
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -56,7 +57,7 @@ class Operations(Scalars):
             return Members(self, unguarded(fresh))
         if kind in (dict, Counter, collections.defaultdict):
             made = Entries(self, kind, getattr(fresh, "default_factory", None))
-            made.entries = {key: (True, value) for key, value in fresh.items()}
+            made.entries.update({key: (True, value) for key, value in fresh.items()})
             return made
         return Stream(unguarded(fresh)) if isinstance(fresh, Iterator) else fresh
 
@@ -184,6 +185,8 @@ class Operations(Scalars):
                 raise Raised from None
         if isinstance(container, Items):
             return self._list_item(container, key)
+        if kind is Entries and container.surely_has(self, key):
+            return self.by_key(key, lambda known: container.entries[known][1])
         if kind is Entries:
             return self.by_key(key, lambda known: self._entry(container, known))
         if kind is Alternatives:
@@ -196,6 +199,8 @@ class Operations(Scalars):
         return self.own(found) if type(key) is slice and kind is list else found
 
     def _list_item(self, row: Items, key: Any) -> Any:
+        if type(key) is slice and not row.is_plain and key in (slice(1, None), slice(-1)):
+            return self._shortened(row, key.start or -1)
         if type(key) is slice:
             part = row.values(self)[key]
             return (
@@ -213,12 +218,25 @@ class Operations(Scalars):
                 raise Raised from None
         values = row.values(self)
         if any(isinstance(value, Container) for value in values):
+            options = self.options(key)
+            are_places = all(type(at) is int and 0 <= at < len(values) for at, _ in options)
+            if are_places and len(options) > 1 and all(isinstance(v, Container) for v in values):
+                return Alternatives(self, [(chosen, values[at]) for at, chosen in options])
             return self.by_key(key, lambda known: self._list_item(row, known))
         if not any(isinstance(value, Symbolic) for value in values):
             return self.apply(operator.getitem, tuple(values), key)
         return self.among(
             self.number(self.apply(operator.getitem, range(len(values)), key)), values
         )
+
+    def _shortened(self, row: Items, step: int) -> Items:
+        """Less its first item, or with a step of -1 its last."""
+        items, self.exact = row.items[::step], False
+        has_earlier = itertools.accumulate([False, *[g for g, _ in items]], self.either)
+        kept = [(self.both(g, seen), v) for (g, v), seen in zip(items, has_earlier, strict=False)]
+        rest = Items(self, row.flavour, kept[::step])
+        rest.cut_from = row, step
+        return rest
 
     def first_of(self, items: Sequence[Guarded], default: Any = NEVER) -> Any:
         """The first item that is there."""

@@ -187,6 +187,19 @@ class Pools:
 
         return self.remember(("compress", pool), split)
 
+    def tests_for_each(self, pool: Pool, shape: tuple[int, ...]) -> list[np.ndarray]:
+        """For each of its different values, a table that is 1 where the pool has it."""
+        different, places = self.compress(pool)
+        count, is_plain = len(different.values), len(different.values) == len(pool.values)
+
+        def tests() -> list[np.ndarray]:
+            if (left := self._left - count * len(pool.values)) < 0:
+                raise Unreadable("its lookups have too many combinations to tabulate")
+            self._left, ranks = left, np.array(places.values).reshape(shape)
+            return [1.0 * (ranks == rank) for rank in range(count)]
+
+        return self.remember(("tests", None if is_plain else pool, shape), tests)
+
     def _tabulate(
         self, function: Callable[..., Any], operands: Sequence[Any], shape: tuple[int, ...]
     ) -> Pool | None:

@@ -48,8 +48,8 @@ NEVER: Any = object()  # the value of code that does not finish
 _BY_VALUE = (int, str)
 _ORDERED = {str, datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
 _TRUTHS = (False, True)
-_PER_NODE, _PER_OPTION = 3, 45  # steps
-_MAX_POWER = 8
+_PER_NODE, _PER_OPTION = 3, 9  # steps
+_MAX_POWER, _MANY_OPTIONS = 8, 16
 _SMALL = 4096  # entries of a table that is not worth shrinking
 
 
@@ -113,6 +113,7 @@ class Scalars(Fidelity):
         self.failures: list[Truth] = []  # when the function raises
         self.steps, self.most_steps = 0, MAX_STEPS
         self._arity = self._keys_opened = 0
+        self._options: dict[Any, list[tuple[Any, Truth]]] = {}
         self.is_widened = False  # its variables have values that the function never gets
         self.activation: tuple[object, ...] = ()  # the open calls and rounds of generators
         self.runs_ahead = 0  # generators that are being read further than Python might run them
@@ -375,6 +376,11 @@ class Scalars(Fidelity):
         self.note_key(self.note_compared(value))
         if type(value) is not Finite:
             return [(value, True)]
+        if (key := (value.indices, value.pool)) not in self._options:
+            self._options[key] = self._new_options(value)
+        return self._options[key]
+
+    def _new_options(self, value: Finite) -> list[tuple[Any, Truth]]:
         objects = self.pools.compress(value.pool)[0].values
         try:
             different = list(dict.fromkeys(objects))  # or two conditions would hold at once
@@ -386,7 +392,13 @@ class Scalars(Fidelity):
         # What is done to a few of the arguments is mostly done to all.
         if self._keys_opened > 2 and _PER_OPTION * len(different) * self._arity > self.most_steps:
             raise Unreadable(_TOO_LONG)
-        return [(option, self.equal(value, option)) for option in different]
+        if len(different) < max(len(objects), _MANY_OPTIONS) or value.pool.numbers_in_keys is None:
+            return [(option, self.equal(value, option)) for option in different]
+        tests = self.pools.tests_for_each(value.pool, value.shape)
+        return [
+            (option, self.make(Op.TABLE, value.indices, own, 0, 1, bool))
+            for option, own in zip(different, tests, strict=True)
+        ]
 
     # Operators
 
