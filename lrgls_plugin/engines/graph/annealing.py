@@ -18,6 +18,7 @@ from lrgls_plugin.engines.graph.arrays import (
     State,
 )
 from lrgls_plugin.engines.graph.chains import extend
+from lrgls_plugin.engines.graph.groups import regroup
 from lrgls_plugin.engines.graph.moves import Move, draw, learn_neighbours
 from lrgls_plugin.engines.graph.neighbourhood import (
     CHANGE_CHAIN,
@@ -26,6 +27,7 @@ from lrgls_plugin.engines.graph.neighbourhood import (
     KIND,
     LEARNT,
     REACH,
+    REGROUP,
     SWAP_CHAIN,
     Neighbourhood,
 )
@@ -142,9 +144,11 @@ def anneal(
         started, number = counters[WORK], walk.tickets[np.uint64(bits(rng) & (TICKETS - 1))]
         kind, family = near.kinds[number, KIND], near.kinds[number, FAMILY]
         move.stamp[0] += 1
-        length, unchanged = draw(
-            graph, state, near, move, kind, family, near.kinds[number, REACH], rng
-        )
+        if kind == REGROUP:
+            length, unchanged = regroup(graph, state, near, move, family, rng), NO_NODE
+        else:
+            reach = near.kinds[number, REACH]
+            length, unchanged = draw(graph, state, near, move, kind, family, reach, rng)
         counters[WORK] += 25 + 2 * max(length, 0)
         if length > 0 and (kind == CHANGE_CHAIN or kind == SWAP_CHAIN or kind == COLUMN_CHAIN):
             chained = family if kind == COLUMN_CHAIN else -1

@@ -24,7 +24,8 @@ from lrgls_plugin.model.wide import AllDifferent, Linear
 
 CHANGE, PAIR, SWAP, TRANSFER, REVERSE, SHIFT, EXCHANGE, FILL, RELABEL = range(9)
 SWAP_ROWS, SWAP_COLUMNS, KEMPE, CHANGE_CHAIN, SWAP_CHAIN, COLUMN_CHAIN = range(9, 15)
-KEEP_FIELD = 15  # of a record; the field's number stands in the place of a family
+REGROUP = 15
+KEEP_FIELD = 16  # of a record; the field's number stands in the place of a family
 ANYWHERE, NEARBY, LEARNT = range(3)  # where a move draws its second place, or its new value
 ORDER, FIRST_ALIKE, COUNT_ALIKE = range(3)  # columns of Neighbourhood.alike
 KIND, FAMILY, REACH = range(3)  # columns of Neighbourhood.kinds
@@ -192,6 +193,7 @@ def _kinds(
 ) -> list[tuple[int, int, int]]:
     kinds = [(CHANGE, 0, ANYWHERE)]
     domains = {id(domain): domain for domain in vcsp.domains if len(domain) > 4}
+    has_choices = bool(domains)
     ordered_values = any(map(_are_amounts, domains.values()))
     kinds += [(CHANGE, 0, NEARBY)] * bool(ordered_values)
     cliques = sum(isinstance(c, AllDifferent) and c.is_hard for c in vcsp.wide)
@@ -204,7 +206,8 @@ def _kinds(
         own = [(SWAP, ANYWHERE), (PAIR, ANYWHERE), *[(SWAP_CHAIN, ANYWHERE)] * constrained]
         own += [(TRANSFER, ANYWHERE)] * bool(ordered_values)
         if number + 1 < len(families):
-            own += [(RELABEL, ANYWHERE)]
+            has_groups = len(family[0]) >= _SEQUENCE and not permutations[number]
+            own += [(RELABEL, ANYWHERE), *[(REGROUP, ANYWHERE)] * (has_groups and has_choices)]
             if len(family[0]) >= _SEQUENCE:
                 reaches = (ANYWHERE, NEARBY, LEARNT)[: 2 + permutations[number]]
                 own += [(kind, reach) for kind in (REVERSE, SHIFT) for reach in reaches]

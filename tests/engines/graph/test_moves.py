@@ -106,6 +106,7 @@ EFFECTS = {
     "CHANGE_CHAIN": (lambda a, b: True, lambda a, b: count(a, b) > 1 and is_feasible(b)),
     "SWAP_CHAIN": (lambda a, b: count(a, b) >= 2, lambda a, b: count(a, b) > 2 and is_feasible(b)),
     "COLUMN_CHAIN": (keeps_rows, lambda a, b: count(a, b) > 2 and is_feasible(b)),
+    "REGROUP": (lambda a, b: stretch(a, b), lambda a, b: count(a, b) > 2),
 }  # fmt: skip
 
 
