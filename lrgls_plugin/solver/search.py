@@ -64,7 +64,11 @@ def _search_here(controller: Controller, start: np.ndarray, without: frozenset[s
     is_plain = controller.failed or controller.seen.is_contradicted or "stand-ins" in without
     if controller.options.method == "auto" and vcsp.wide and not is_plain:
         with loading:
-            from lrgls_plugin.solver.stand_ins import search_stand_in
+            from lrgls_plugin.solver.stand_ins import search_stand_in, search_without_penalties
+        if "penalties" not in without and search_without_penalties(
+            controller, start, partial(search, without=without | {"penalties"})
+        ):
+            return
         if search_stand_in(
             controller, start, shared, partial(search, without=without | {"stand-ins"})
         ):

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,46 @@ from lrgls_plugin.solver.functions import rewrite
 from lrgls_plugin.solver.remote import Search
 from lrgls_plugin.transform.choices import Choices, choices_in, may_have_choices
 from lrgls_plugin.transform.formula import is_clausal
+from lrgls_plugin.transform.penalties import with_hard_constraints
 from lrgls_plugin.transform.surrogates import may_have_sums, surrogate_of
 
 _ON_SURROGATE = 0.97  # of the time that is left
+_BEFORE_TRADING, _HOPE = (
+    0.85,
+    0.3,
+)  # of it, and of that: with no answer, penalties are paid after all
 _BETWEEN_CHECKS = 15  # times as long as one takes
+
+
+def search_without_penalties(controller: Controller, start: np.ndarray, search: Any) -> bool:
+    """With huge weights as hard rules. False if the model itself must still be searched."""
+    clock, floor = controller.clock, controller.vcsp.floor
+    if clock.limit is None or not (hard := with_hard_constraints(controller.vcsp, clock.proceed)):
+        return False
+
+    def forward(result: Result) -> None:
+        controller.offer(result._indices)
+
+    def give_up_early(stage: Controller, start: np.ndarray) -> None:
+        stage.gives_up = 1 - _HOPE
+
+    def is_no_trade() -> bool:
+        return controller.cost is not None and controller.cost - floor <= hard.least
+
+    options = replace(controller.options, on_improvement=forward, progress=False)
+    part = Part(clock, _BEFORE_TRADING, is_no_trade)
+    stage = search(hard.vcsp, options, part, start, opening=give_up_early)
+    assert stage.incumbent
+    controller.offer(stage.incumbent.x)
+    controller.work, controller.python_calls = controller.work + stage.work, stage.python_calls
+    if stage.is_bounded and not (stage.seen.excluding or clock.reason == RESTART):
+        bound = floor + hard.least
+        controller.prove(
+            "the model with hard rules", bound if stage.infeasible else min(stage.bound, bound)
+        )
+    if stage.clock.reason == "interrupt" or (stage.clock.reason == "stagnation" and is_no_trade()):
+        clock.stop(stage.clock.reason)
+    return clock.stopped()
 
 
 def search_stand_in(

@@ -28,7 +28,7 @@ def weighted(vcsp: Vcsp, factors: Mapping[int, Exact], met: Container[int]) -> V
             wide.append(replace(c, rows=rows, default=c.default and c.default * factor))
         elif isinstance(c, Function) and c.graded:
             is_rule = level in met and c.factor > 0 and not (c.seen and c.seen.excluding)
-            wide.append(_as_rule(c, wrappers) if is_rule else _scaled(c, factor))
+            wide.append(as_rule(c, wrappers) if is_rule else _scaled(c, factor))
         elif c.is_hard:
             wide.append(c)
         elif isinstance(c, Condition | Function) and c.weight and factor:
@@ -80,7 +80,7 @@ def _costing_nothing(function: Callable[..., Any]) -> Callable[..., Any]:
     return costs_nothing
 
 
-def _as_rule(c: Function, wrappers: Wrappers) -> Function:
+def as_rule(c: Function, wrappers: Wrappers) -> Function:
     function, positions = c.unwrapped()
     rule = wrappers.with_own_code(c, _costing_nothing(function))
     rule = rule if function is c.function else Rearranged(rule, positions)

@@ -1,7 +1,7 @@
 """One walk on the graph: its start, the moves that it draws, and its multipliers."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,10 @@ _REFRESH = 100  # times the work of recomputing the graph, between two recomputa
 _VERIFY = 100 * MILLISECOND  # between two comparisons of the best price with the model's
 
 
+# The hard constraints alone; with the costs; or with the heaviest terms of those as hard too.
+Goal = Literal["rules", "costs", "penalties"]
+
+
 class Step(NamedTuple):
     work: int
     evaluated: float  # moves
@@ -47,9 +51,10 @@ class Step(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, search: GraphSearch, with_costs: bool = True) -> None:
+    def __init__(self, search: GraphSearch, goal: Goal = "costs") -> None:
+        self._goal, with_costs = goal, goal != "rules"
         self.search, context, rewritten = search, search.context, search.rewritten
-        vcsp, shared, self._with_costs = rewritten.vcsp, context.shared, with_costs
+        vcsp, shared = rewritten.vcsp, context.shared
         scopes = [constraint.scope for constraint in context.vcsp.wide]
 
         def prepare() -> tuple[Layout, list[Any], Neighbourhood]:
@@ -59,8 +64,7 @@ class Annealer:
 
         shared.get("machine code", rewritten.compile)
         with collection_paused():
-            key = "graph" if with_costs else "hard graph"
-            layout, self.invariants, self._near = shared.get(key, prepare)
+            layout, self.invariants, self._near = shared.get(f"graph of {goal}", prepare)
         self.graph, self._callbacks = layout.graph, Callbacks(layout.called, context.proceed)
         self.ceilings = np.array(layout.ceilings, np.intp)
         if layout.ceilings:  # other workers have their own
@@ -83,7 +87,8 @@ class Annealer:
     @property
     def is_left_behind(self) -> bool:
         """Another technique has met the hard constraints, and this walk never has."""
-        return self.best_price[0] > 0 and self.search.context.controller.cost is not None
+        is_met = self.search.context.controller.cost is not None and self._goal != "penalties"
+        return is_met and self.best_price[0] > 0
 
     @property
     def work_per_second(self) -> float:
@@ -269,7 +274,7 @@ class Annealer:
         if self._unverified is None or broken or not (settled or is_due):
             return
         reporter.flush()
-        ceiling = cost + 1e-7 * (1 + abs(cost)) if self._with_costs else math.inf
+        ceiling = cost + 1e-7 * (1 + abs(cost)) if self._goal != "rules" else math.inf
         if controller.cost is None or controller.cost > ceiling:
             self.search.doubt(self._unverified)
             self.best_price = (math.inf, math.inf)  # so that a wrong price hides no right one

@@ -1,6 +1,7 @@
 """Runs of annealing, each longer than the last, over the temperatures that proved useful."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from lrgls_plugin.engines.graph.annealer import Annealer
 from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.model.vcsp import UNSET
+from lrgls_plugin.transform.penalties import with_hard_terms
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _FIRST_RUN = 10 * MILLISECOND, 100 * MILLISECOND  # its least and greatest length
@@ -25,6 +27,7 @@ _SETTLING, _ASTRAY = 0.35, 0.06
 _FIRM = 3  # its multipliers are then at least this many first temperatures
 _SLOW_GROWTH = 1.1
 _FORGETTING = 5  # steps, after which a run has left the place where the last one ended
+_HOPE, _HOPEFUL = 0.3, 200 * MILLISECOND  # of the time, or work, in which to escape all penalties
 _STEPS = 60  # of a run, at least
 _GROWTH, _PATIENT_GROWTH = 4, 1.6  # without a time limit, a run must end before patience does
 _LAST = 12  # a run takes all the time that is left, if that is under this many times its length
@@ -40,7 +43,7 @@ class Level(NamedTuple):
 
 def feasibility_runs(search: GraphSearch) -> Steps:
     """Without the costs, moves are cheaper, and nothing pulls the walk away from feasibility."""
-    annealer, controller = Annealer(search, with_costs=False), search.context.controller
+    annealer, controller = Annealer(search, "rules"), search.context.controller
     for work in _runs(annealer):
         yield work
         if controller.cost is not None:
@@ -67,6 +70,19 @@ def _lower_the_peak(annealer: Annealer) -> Steps:
 
 
 def annealing_runs(search: GraphSearch) -> Steps:
+    context = search.context
+    if context.allows("penalties") and (hard := with_hard_terms(search.rewritten)):
+        annealer, clock = (
+            Annealer(replace(search, rewritten=hard), "penalties"),
+            context.controller.clock,
+        )
+        hope, done = (1 - _HOPE) * clock.remaining() if clock.limit else 0, 0
+        for work in _runs(annealer):
+            yield work
+            done += work
+            is_late = clock.remaining() < hope if clock.limit else done > _HOPEFUL
+            if is_late and annealer.best_price[0]:
+                break
     yield from _runs(Annealer(search))
 
 
