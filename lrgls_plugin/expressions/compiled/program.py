@@ -191,7 +191,7 @@ def _link(owner: Program, text: str) -> int:
     with _LLVM:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_default_triple().create_target_machine(opt=2, jit=True)
+        machine = llvm.Target.from_default_triple().create_target_machine(opt=1, jit=True)
         context = llvm.create_context()
         module = llvm.parse_assembly(text, context)
         try:
@@ -199,10 +199,14 @@ def _link(owner: Program, text: str) -> int:
         except RuntimeError:  # a function or a generator was made in one branch and used after it
             _release(module, context)
             raise Unreadable("it chooses between functions or generators") from None
-        options = llvm.create_pipeline_tuning_options(speed_level=1)
-        options.loop_unrolling = False
-        passes = llvm.create_pass_builder(machine, options)
-        manager = passes.getModulePassManager()
+        # A whole pipeline takes ten times as long as these few passes, and gains no speed.
+        manager = llvm.create_new_module_pass_manager()
+        manager.add_simplify_cfg_pass()
+        manager.add_sroa_pass()
+        manager.add_sccp_pass()
+        manager.add_aggressive_dce_pass()
+        manager.add_simplify_cfg_pass()
+        passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options())
         manager.run(module, passes)
         _free(manager)
         engine = llvm.create_mcjit_compiler(module, machine)
