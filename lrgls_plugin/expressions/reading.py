@@ -163,7 +163,7 @@ class Reader:
             arguments = [symbols.argument(at, domains[at]) for at in positions]
             if template:
                 shape = Shape(shape.sizes, len(template.copies), template.is_widened)
-                symbols.is_widened = template.is_widened
+                symbols.template = template if template.is_widened else None
             call = template.call(symbols.variable(MEMBER, shape.members)) if template else None
             result = self._run(symbols, function, call or unwrap(function), arguments, constraint)
             return self._split(symbols, result, constraint, shape)

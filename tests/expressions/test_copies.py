@@ -146,3 +146,16 @@ def test_strings_keep_pythons_meaning(text):
     function, scope = compile_expression(text, "xyz", "it")
     for row in itertools.product(range(3), repeat=3):
         assert function(*[row["xyz".index(name)] for name in scope]) == expected(*row)
+
+
+def test_a_lookup_that_fails_only_on_other_copies_values_is_no_obstacle():
+    model = Model()
+    for job in range(COPIES):
+        times = {job: 2, job + 1: 5}
+        model.add_variable(("machine", job), list(times))
+        model.add_variables([("start", job), ("next", job)], 9)
+        scope = [(own, job) for own in ("machine", "start", "next")]
+        model.add_predicate(scope, lambda m, a, b, times=times: a + times[m] <= b)
+    rules = model._draft.wide
+    readings = Router(3 * COPIES, set(), lambda: None).read_together(rules)
+    assert len(readings) == COPIES and not readings[0].meaning.may_raise

@@ -82,20 +82,16 @@ class Resources:
         """By the position of each time, that of its mode. Without other hints, they go in order."""
         scope, timed = constraint.scope, set(times)
         others = [at for at in range(len(scope)) if at not in timed]
-        if len(others) > len(times):  # so some of the single values are modes
+        if len(others) > len(times):
             return None
         places = {v: at for at, v in enumerate(scope)}
+        open_times = [at for at in times if len(constraint.domains[at]) > 1]
+        if others and 2 * len(open_times) == len(scope):  # the single values are modes too
+            times[:], others = open_times, [at for at in range(len(scope)) if at not in open_times]
         hinted = {places.get(self.companions.get(scope[at], -1), -1): at for at in others}
         if len(others) < len(times) and len(hinted) == len(others) and timed.issuperset(hinted):
             return hinted
-        open_times = [at for at in times if len(constraint.domains[at]) > 1]
-        if len(others) == len(times) or not others:
-            return dict(zip(times, others, strict=False))
-        modes = [at for at in range(len(scope)) if at not in open_times]
-        if len(modes) != len(open_times):
-            return None
-        times[:] = open_times
-        return dict(zip(times, modes, strict=True))
+        return dict(zip(times, others, strict=False)) if len(others) in (0, len(times)) else None
 
     def _guess_lengths(self) -> None:
         """A task mostly takes as long as its successors must wait."""

@@ -32,6 +32,7 @@ RELATIONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, op
 _OPPOSITE = (3, 2, 1, 0, 5, 4)
 _EQUAL, _DIFFERENT = 4, 5
 _TOTAL, _STEP = "_lrgls_breaches", "_lrgls_step"
+_GO_ON, _BREAK, _RETURN = range(3)  # what follows a breach
 _LONGEST_RANGE = 1_000_000
 BUILT_INS = frozenset({"all", "any", "range"})  # which the rewriting takes at their word
 
@@ -206,35 +207,39 @@ class _Rewriter:
     def __init__(self, thorough: bool, shadowed: frozenset[str]) -> None:
         self._thorough, self._shadowed = thorough, shadowed
 
-    def block(self, statements: list[ast.stmt], may_go_on: bool = True) -> list[ast.stmt]:
+    def block(self, statements: list[ast.stmt], then: int = _GO_ON) -> list[ast.stmt]:
         result: list[ast.stmt] = []
         for at, statement in enumerate(statements):
             if isinstance(statement, ast.If) and _returns(statement.body, True):
                 if _returns(statement.orelse or statements[at + 1 :], False):
                     statement = ast.Return(statement.test)
-            result += self._statement(statement, may_go_on)
+            result += self._statement(statement, then)
         return result
 
-    def _statement(self, node: Any, may_go_on: bool) -> list[ast.stmt]:
+    def _statement(self, node: Any, then: int) -> list[ast.stmt]:
         total, step = ast.Name(_TOTAL, ast.Load()), ast.Name(_STEP, ast.Load())
         if isinstance(node, ast.Return):
             distance = self._distance(node.value or ast.Constant(None), True, self._thorough)
             return [ast.Return(ast.BinOp(total, ast.Add(), distance))]
         if isinstance(node, ast.If) and _returns(node.body, False):
-            breach: ast.stmt = ast.Return(ast.BinOp(total, ast.Add(), step))
-            if self._thorough and may_go_on:
-                breach = ast.AugAssign(
+            breach: list[ast.stmt] = [ast.Return(ast.BinOp(total, ast.Add(), step))]
+            if self._thorough and then != _RETURN:
+                noted = ast.AugAssign(
                     ast.Name(_TOTAL, ast.Store()), ast.Add(), _helper(passed, step)
                 )
+                breach = [noted, *[ast.Break()] * (then == _BREAK)]
             distance = self._distance(node.test, False, self._thorough)
             measured = ast.Assign([ast.Name(_STEP, ast.Store())], distance)
-            return [measured, ast.If(step, [breach], self.block(node.orelse, may_go_on))]
+            return [measured, ast.If(step, breach, self.block(node.orelse, then))]
         if not isinstance(node, ast.FunctionDef | ast.ClassDef):
-            may_go_on &= not isinstance(node, ast.While)  # the breach may be its only way out
+            inner = then
+            if isinstance(node, ast.While | ast.For):  # a breach may be a `while`'s only way out
+                inner = _RETURN if then != _GO_ON else _BREAK if type(node) is ast.While else then
             for owner in (node, *getattr(node, "handlers", ()), *getattr(node, "cases", ())):
                 for field in ("body", "orelse", "finalbody"):
                     if hasattr(owner, field):
-                        setattr(owner, field, self.block(getattr(owner, field), may_go_on))
+                        own = inner if field == "body" else then
+                        setattr(owner, field, self.block(getattr(owner, field), own))
         return [node]
 
     def _distance(self, node: ast.expr, wanted: bool, thorough: bool) -> ast.expr:

@@ -66,7 +66,7 @@ class Template:
         self.constraints = constraints
         self.domains: list[Sequence[Any]] = []
         unions: dict[frozenset[int], tuple[Sequence[Any], dict[int, Window | None]]] = {}
-        columns = []
+        columns, self._had = [], dict[int, np.ndarray]()
         for column in zip(*[constraint.domains for constraint in constraints], strict=True):
             numbers = list(map(id, column))
             distinct = dict(zip(numbers, column, strict=True))
@@ -77,6 +77,16 @@ class Template:
         self.is_widened = any(len(key) > 1 for key in unions)
         rows = zip(*columns, strict=True) if self.is_widened else [None] * len(constraints)
         self.copies = [Copy(member, windows) for member, windows in enumerate(rows)]
+
+    def values_had(self, position: int) -> np.ndarray:
+        """By copy and value."""
+        if position not in self._had:
+            had = self._had[position] = np.zeros(
+                (len(self.copies), len(self.domains[position])), bool
+            )
+            for row, copy in zip(had, self.copies, strict=True):
+                row[slice(None) if (window := copy.window(position)) is None else window] = True
+        return self._had[position]
 
     def call(self, member: Any) -> tuple[FunctionType, list[Any], dict[str, Any]]:
         """A function, and what is bound to it, in terms of the node for the copy's number."""

@@ -6,7 +6,7 @@ import datetime
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from lrgls_plugin.expressions.front import guards
 from lrgls_plugin.expressions.graph import trust
 from lrgls_plugin.expressions.graph.builder import FINITE, Number, Truth, kind_of, span
 from lrgls_plugin.expressions.graph.fidelity import Fidelity
-from lrgls_plugin.expressions.graph.nodes import Node, Op, Symbolic, evaluate, in_order
+from lrgls_plugin.expressions.graph.nodes import MEMBER, Node, Op, Symbolic, evaluate, in_order
 from lrgls_plugin.expressions.symbolic.pools import (
     MAX_POOL,
     Pool,
@@ -28,6 +28,9 @@ from lrgls_plugin.expressions.symbolic.pools import (
 )
 from lrgls_plugin.expressions.unreadable import Unreadable, passed_on
 from lrgls_plugin.model.undefined import UNDEFINED
+
+if TYPE_CHECKING:
+    from lrgls_plugin.expressions.symbolic.copies import Template
 
 LISTED_RANGE = 256  # values of a range, past which it is an interval and not a list
 MAX_STEPS = 400_000  # of one reading; a step takes about two microseconds
@@ -49,6 +52,7 @@ _BY_VALUE = (int, str)
 _ORDERED = {str, datetime.date, datetime.datetime, datetime.time, datetime.timedelta}
 _TRUTHS = (False, True)
 _PER_NODE, _PER_OPTION = 3, 9  # steps
+_MAX_RULED_OUT, _MAX_BY_COPY = 100_000, 2_000_000  # combinations on which a failure is looked for
 _MAX_POWER, _MANY_OPTIONS = 8, 16
 _SMALL = 4096  # entries of a table that is not worth shrinking
 
@@ -114,7 +118,7 @@ class Scalars(Fidelity):
         self.steps, self.most_steps = 0, MAX_STEPS
         self._arity = self._keys_opened = 0
         self._options: dict[Any, list[tuple[Any, Truth]]] = {}
-        self.is_widened = False  # its variables have values that the function never gets
+        self.template: Template | None = None  # if it has values that the function never gets
         self.activation: tuple[object, ...] = ()  # the open calls and rounds of generators
         self.runs_ahead = 0  # generators that are being read further than Python might run them
 
@@ -153,7 +157,7 @@ class Scalars(Fidelity):
         has_exits = any(exits for _, exits in self.calls)
         if self.guard is not True or has_exits or self.failures or self.runs_ahead:
             return True
-        return self.is_widened or any(index.op is not Op.VARIABLE for index in _indices(values))
+        return bool(self.template) or any(index.op is not Op.VARIABLE for index in _indices(values))
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[list[Truth]]:
@@ -205,11 +209,15 @@ class Scalars(Fidelity):
                 pending += [(arg, wanted != (node.op is Op.NOT)) for arg in node.args[-8:]]
         joint = self.constant(self.all(parts))
         sizes = {n.data: n.high + 1 for n in in_order([joint]) if n.op is Op.VARIABLE}
-        if math.prod(sizes.values()) > 100_000:
+        if math.prod(sizes.values()) > (_MAX_BY_COPY if MEMBER in sizes else _MAX_RULED_OUT):
             return False
         self.spend(10)
-        axes = np.ix_(*map(np.arange, sizes.values()))
-        return not evaluate([joint], dict(zip(sizes, axes, strict=True)))[0].any()
+        axes = dict(zip(sizes, np.ix_(*map(np.arange, sizes.values())), strict=True))
+        fails = evaluate([joint], axes)[0] != 0
+        for position in own if self.template and MEMBER in sizes else ():
+            if self.template and position in axes:
+                fails = fails & self.template.values_had(position)[axes[MEMBER], axes[position]]
+        return not fails.any()
 
     def argument(self, position: int, domain: Sequence[Any]) -> Any:
         if len(domain) == 1:
