@@ -38,7 +38,7 @@ def _on_sequences(search: GraphSearch) -> list[Technique]:
     start = _EASY if search.bits < _PROVABLE_BITS else 0
 
     def share() -> float:
-        return _LEADING * _lead(search) / 3 ** min(search.setbacks, 4) + _HELPING
+        return _LEADING * _lead(search) / 3 ** min(max(search.setbacks - 1, 0), 4) + _HELPING
 
     return [Technique("sequences", _recreating(search, row), share, start, is_steady=True)]
 

@@ -121,9 +121,60 @@ def by_vehicles():
     return model
 
 
+def by_padded_rows():
+    model, rows = Model(), [[(van, k) for k in range(7)] for van in range(RAYS)]
+    model.add_variables(itertools.chain(*rows), [None, *STOPS])
+    model.add_predicate(list(model.variables), lambda *x: sorted(filter(None, x)) == STOPS)
+    for row in rows:
+        model.add_cost_function(row, lambda *own: length([stop for stop in own if stop]))
+    return model
+
+
+def by_successors_with_depots():
+    nodes = [*STOPS, -1, -2, -3, -4]
+
+    def fits(*following):
+        after, served = dict(zip(nodes, following, strict=True)), 0
+        for depot in nodes[-RAYS:]:
+            stop, load = after[depot], 0
+            while stop > 0:
+                stop, load, served = after[stop], load + 1, served + 1
+                if load > DEPTH:
+                    return False
+        return served == len(STOPS)
+
+    model = Model()
+    model.add_variables(nodes, nodes)
+    model.add_all_different(nodes)
+    model.add_predicate(nodes, fits)
+    for node in nodes:
+        row = DISTANCE[max(node, 0)]
+        model.add_cost_function([node], lambda following, row=row: row[max(following, 0)])
+    return model
+
+
+def from_any_marker():
+    model, names = permutation([*STOPS, "van 1", "van 2", "van 3", "van 4"])
+    model.add_predicate(names[:1], lambda first: isinstance(first, str))
+    model.add_predicate(names, lambda *plan: all(len(route) <= DEPTH for route in split(plan)))
+    model.add_cost_function(names, lambda *plan: sum(length(route) for route in split(plan)))
+    return model
+
+
 @pytest.mark.parametrize(
     "style",
-    [by_legs, by_successors, by_positions, by_markers, with_deadlines, by_cuts, by_vehicles],
+    [
+        by_successors_with_depots,
+        from_any_marker,
+        by_padded_rows,
+        by_legs,
+        by_successors,
+        by_positions,
+        by_markers,
+        with_deadlines,
+        by_cuts,
+        by_vehicles,
+    ],
 )
 def test_ruin_and_recreate_alone_reaches_the_optimum(style):
     assert solve_only(style(), "sequences", target_cost=BEST, time_limit=30).cost == BEST

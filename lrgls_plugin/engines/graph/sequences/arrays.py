@@ -20,6 +20,7 @@ SIZE, HASH, TOUCHED = range(3)  # columns of Plan.routes
 LOGGED, CHANGED, MISSING, WORK, ROUND, IS_BEST = range(6)  # entries of Plan.counters
 # Entries of Plan.totals. The multipliers of breaches and overloads, and what arcs weigh.
 ON_BREACH, ON_OVERLOAD, ON_LENGTH, TARGET, BEST_BREACH, BEST_COST = range(6)
+RANK = 6  # where, among the places that the guide likes most, the best one lately lay
 _CACHE = 2**16
 
 
@@ -32,6 +33,8 @@ class Problem(NamedTuple):
     stays: FloatRows  # by item and route; infinite where it may not be
     amounts: FloatRows  # by item and load
     limits: FloatRows  # by route and load
+    depot: Int64s  # per route: equal for those with the same arcs and limits
+    depots: int
     is_bag: Int64s  # per route: its order does not matter
     checks: Int64Rows  # functions that are called: on a route, and from `on_routes` on the plan
     scales: FloatRows
@@ -98,7 +101,7 @@ def new_plan(problem: Problem, view: View, fixed: np.ndarray) -> Plan:
         charges=np.zeros(routes),
         cache=np.zeros((_CACHE, PEAK + 1)),
         cache_keys=np.zeros(_CACHE, np.int64),
-        totals=np.array([1, 1, 1, np.inf, np.inf, np.inf]),
+        totals=np.array([1, 1, 1, np.inf, np.inf, np.inf, 0]),
         counters=np.zeros(IS_BEST + 1, np.int64),
         scratch=new_scratch(view, fixed),
     )

@@ -107,6 +107,7 @@ class Description:
             view.division == VEHICLES and self._are_alike()
         )
         is_same = (stays == stays[:, :1]).all() and (limits == limits[:1]).all()
+        depot = _depots(guide[items:, :items] / scale, limits)
         problem = Problem(
             arcs=arcs,
             guide=guide,
@@ -114,6 +115,8 @@ class Description:
             stays=self._stays,
             amounts=amounts,
             limits=limits,
+            depot=depot,
+            depots=int(depot.max()) + 1,
             is_bag=(~self._is_ordered).astype(np.int64),
             checks=np.array(
                 [(c.function.program.address, c.function.member, c.fill, c.part) for c in checks],
@@ -152,6 +155,11 @@ class Description:
             are_close(*(probe.price(check.function, own) for own in (tours, turned))).all()
             for check in self._checks
         )
+
+
+def _depots(starts: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    shapes = np.round(starts - starts.mean(1, keepdims=True), 4)
+    return np.unique(np.hstack((shapes, limits)), axis=0, return_inverse=True)[1].ravel()
 
 
 def _skew(arcs: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,9 @@ from lrgls_plugin.model.vcsp import Vcsp
 
 _SAMPLES = 24
 _LOCAL = 3.6  # a move's effect, in spreads of the cost over the root of the number of items
+_DOUBTFUL, _TRIED = 5, 2  # that effect, and views, up to which learning has the last word
 _MARKER_ROUNDS, _VEHICLE_ROUNDS = 16, 28
+_EXCEPTIONS, _MOST_TOLERANT = 7, 300  # in twice the rounds for markers, up to so many items
 _MAX_INDICES = 4_000_000
 _NONE = np.zeros(0, np.int64)
 
@@ -47,31 +50,41 @@ class Finder:
         self._vcsp, self._fixed, self._functions = vcsp, fixed, functions
         self._unary, self._proceed = unary, proceed
 
-    def best(self, whole: Row, row: Row, extras: list[int], is_chain: bool) -> Probe | None:
-        """`row` lacks the slots of the `whole` that have only one value."""
-        probe, least = None, _LOCAL
+    def likeliest(self, whole: Row, row: Row, extras: list[int], is_chain: bool) -> Iterator[Probe]:
+        """The best first. `row` lacks the slots of the `whole` that have only one value."""
+        rated: list[tuple[float, Probe]] = []
         for plain in self._orders(whole, row, is_chain):
-            if probe and plain.view.order == SUCCESSORS:
+            if plain.view.order == SUCCESSORS and any(
+                own < _LOCAL and probe.view.order != SUCCESSORS for own, probe in rated
+            ):
                 break  # a leap changes only three successors, so that view always looks good
-            for option in self._divisions(plain, row, extras):
-                if (locality := self._locality(option, is_chain)) < least:
-                    probe, least = option, locality
-        if not probe:
-            return None
-        return self._with_markers(probe) if probe.view.division == WHOLE else probe
+            options = self._divisions(plain, row, extras)
+            rated += [(self._locality(option, is_chain), option) for option in options]
+        ranked = sorted((own for own in rated if own[0] < _DOUBTFUL), key=lambda own: own[0])
+        probes = (
+            self._with_markers(probe) if probe.view.division == WHOLE else probe
+            for _, probe in ranked[:_TRIED]
+        )
+        if ranked and ranked[0][1].view.order == SUCCESSORS:  # routes show only from a depot
+            return iter(sorted(probes, key=lambda probe: -probe.routes))
+        return probes
 
     def _orders(self, whole: Row, row: Row, is_chain: bool) -> Iterator[Probe]:
         tokens = list(dict.fromkeys(row.values))
-        yield from self._probe(LIST, row.slots, tokens, np.arange(len(tokens)))
+        has_arcs = len({term.scope[0] for term in self._unary} & {*row.slots}) > 2  # in its slots
+        if not has_arcs:
+            yield from self._probe(LIST, row.slots, tokens, np.arange(len(tokens)))
         if is_chain or len(tokens) < len(row.slots):
             return
-        if all(isinstance(value, numbers.Real) for value in tokens):
+        if not has_arcs and all(isinstance(value, numbers.Real) for value in tokens):
             yield from self._probe(PLACES, row.slots, sorted(tokens), np.arange(len(tokens)))
         names = [self._vcsp.names[v] for v in whole.slots]
         if Counter(names) != Counter(whole.values):  # the kth variable is then about the kth value
             are_numbers = all(isinstance(value, numbers.Real) for value in whole.values)
             names = sorted(whole.values) if are_numbers else _as_declared(self._vcsp, whole)
-        yield from self._probe(SUCCESSORS, whole.slots, names, np.arange(1, len(names)), 0)
+        for start in (0, len(names) - 1):
+            others = np.delete(np.arange(len(names)), start)
+            yield from self._probe(SUCCESSORS, whole.slots, names, others, start)
 
     def _probe(
         self, order: int, slots: list[int], values: list[Any], tokens: np.ndarray, filler: int = -1
@@ -224,7 +237,7 @@ class Finder:
         yield from [of_tables] * bool(self._unary)
         for graded in (True, False):
             if functions := [own for c, own in self._functions.items() if c.graded == graded]:
-                yield lambda tours, own=functions: _summed([probe.price(f, tours) for f in own])  # type: ignore[misc]
+                yield partial(probe.price, functions)
 
     def _unary_cost(self, x: np.ndarray) -> float:
         return abs(
@@ -233,17 +246,30 @@ class Finder:
 
     def _with_markers(self, probe: Probe) -> Probe:
         """What is before a marker and what is after it have no bearing on each other."""
+        items, found = probe.items, self._parting(probe, list(self._functions.values()), 0)
+        costs = [own for c, own in self._functions.items() if c.graded]
+        if (
+            costs and items <= _MOST_TOLERANT
+        ):  # a depot's limit or charge ties a few routes together
+            found = max(found, self._parting(probe, costs, _EXCEPTIONS), key=len)
+        if not len(found):
+            return probe
+        tokens = probe.view.tokens
+        filler = tokens[found[0]] if probe.view.order == LIST else probe.view.filler
+        own = {"markers": tokens[found], "tokens": np.delete(tokens, found), "filler": filler}
+        return probe.of(division=MARKERS, routes=len(found) + 1, **own)
+
+    def _parting(self, probe: Probe, functions: list[Compiled], exceptions: int) -> np.ndarray:
+        """The items that part these functions in all but so many trials, if few do."""
         items, random = probe.items, probe.random
-        suspects = np.arange(items)
-        for trial in range(_MARKER_ROUNDS):
-            if not len(suspects):
-                return probe
+        suspects, failures = np.arange(items), np.zeros(items, int)
+        for trial in range(_MARKER_ROUNDS * (1 + bool(exceptions))):
             middle, count = items // 2, len(suspects)
+            if not count or (trial > 3 and not failures.any()):
+                return _NONE
             orders = with_front(probe.orders(count), suspects)
             halves: Any = orders[:, 1 : middle + 1], orders[:, middle + 1 :]
-            if (
-                trial % 2 and 2 * count < items
-            ):  # once next to other suspects, and once far from them
+            if trial % 2 and 2 * count < items:  # once next to other suspects, once far from them
                 ranks = [np.argsort(np.isin(half, suspects), 1, kind="stable") for half in halves]
                 halves = tuple(
                     np.take_along_axis(*pair, 1) for pair in zip(halves, ranks, strict=True)
@@ -256,20 +282,14 @@ class Finder:
                 np.hstack((left, orders[:, :1], right)) for left in sides[0] for right in sides[1]
             ]
             parts = np.ones(count, bool)
-            for function in self._functions.values():
+            for function in functions:
                 a, b, c, d = (probe.price(function, tours[parts]) for tours in corners)
                 parts[parts] = are_close(a + d, b + c) | are_close(
                     np.maximum(a, d), np.maximum(b, c)
                 )
-            suspects = suspects[parts]
-            if len(suspects) == items and trial >= 3:
-                return probe
-        if not len(suspects) or items - len(suspects) < max(FEWEST, items // 3):
-            return probe
-        tokens = probe.view.tokens
-        filler = tokens[suspects[0]] if probe.view.order == LIST else probe.view.filler
-        own = {"markers": tokens[suspects], "tokens": np.delete(tokens, suspects), "filler": filler}
-        return probe.of(division=MARKERS, routes=len(suspects) + 1, **own)
+            failures[suspects] += ~parts
+            suspects = np.flatnonzero(failures <= exceptions)
+        return suspects if items - len(suspects) >= max(FEWEST, items // 3) else _NONE
 
 
 def with_front(orders: np.ndarray, *firsts: np.ndarray) -> np.ndarray:
@@ -278,10 +298,6 @@ def with_front(orders: np.ndarray, *firsts: np.ndarray) -> np.ndarray:
     for first in firsts:
         kept &= orders != first[:, None]
     return np.column_stack((*firsts, orders[kept].reshape(len(orders), -1))).astype(np.int32)
-
-
-def _summed(answers: list[np.ndarray]) -> np.ndarray:
-    return np.where(np.min(answers, 0) < 0, -1, np.sum(answers, 0))
 
 
 def _indices(domains: Sequence[Sequence[Any]], values: Sequence[Any]) -> np.ndarray:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lrgls_plugin.engines.graph.sequences.finding import with_front
-from lrgls_plugin.engines.graph.sequences.probing import Probe, are_close, routes_of
+from lrgls_plugin.engines.graph.sequences.probing import Priced, Probe, are_close, routes_of
 from lrgls_plugin.engines.graph.sequences.views import BARE, BREAK, VEHICLES
-from lrgls_plugin.expressions.routes import Compiled
 
 MAX_WHOLE = 260  # items, for whose every pair a whole tour is priced
 _NEAR_MISS = 0.01  # what a distance adds to the excess over a limit
@@ -32,7 +31,7 @@ def arcs_along(arcs: np.ndarray, tours: np.ndarray, items: int) -> np.ndarray:
     return arcs[tails, heads].sum(1)
 
 
-def pairs_alone(probe: Probe, function: Compiled, fill: int) -> tuple[np.ndarray, np.ndarray]:
+def pairs_alone(probe: Probe, function: Priced, fill: int) -> tuple[np.ndarray, np.ndarray]:
     """Its answers with one item on the first route, and with two, less that with none."""
     items, numbers = probe.items, np.arange(probe.items, dtype=np.int32)
     base = probe.price(function, np.zeros((1, 0)), 0, fill)[0]
@@ -41,7 +40,7 @@ def pairs_alone(probe: Probe, function: Compiled, fill: int) -> tuple[np.ndarray
     return probe.price(function, numbers[:, None], 0, fill) - base, answers - base
 
 
-def arcs_from_parts(probe: Probe, function: Compiled, fill: int) -> np.ndarray:
+def arcs_from_parts(probe: Probe, function: Priced, fill: int) -> np.ndarray:
     items, routes = probe.items, probe.routes
     singles, pairs = pairs_alone(probe, function, fill)
     arcs, base = (
@@ -57,7 +56,7 @@ def arcs_from_parts(probe: Probe, function: Compiled, fill: int) -> np.ndarray:
 
 
 def at_front(
-    probe: Probe, function: Compiled, order: np.ndarray, a: np.ndarray, b: np.ndarray, route: int
+    probe: Probe, function: Priced, order: np.ndarray, a: np.ndarray, b: np.ndarray, route: int
 ) -> np.ndarray:
     """Its answers with all items on one route, and each of these pairs taken to the front."""
     step = 500_000 // probe.items
@@ -77,7 +76,7 @@ def at_front(
     )
 
 
-def arcs_from_wholes(probe: Probe, function: Compiled, route: int = 0) -> np.ndarray | None:
+def arcs_from_wholes(probe: Probe, function: Priced, route: int = 0) -> np.ndarray | None:
     """Right up to an amount for each item, which every whole tour pays once."""
     items = probe.items
     inner, is_arc = np.full((items, items), np.nan), ~np.eye(items, dtype=bool)
@@ -119,7 +118,7 @@ def _alignment(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     return rows[:, None] + columns
 
 
-def _add_ends(probe: Probe, function: Compiled, arcs: np.ndarray, route: int) -> None:
+def _add_ends(probe: Probe, function: Priced, arcs: np.ndarray, route: int) -> None:
     items = probe.items
     others, zeros = np.arange(1, items), np.zeros(items - 1, int)
     firsts, lasts = np.concatenate((others, zeros, [2])), np.concatenate((zeros, others, [1]))
@@ -131,7 +130,7 @@ def _add_ends(probe: Probe, function: Compiled, arcs: np.ndarray, route: int) ->
     arcs[:items, items + route] = np.append(0, from_first - start)
 
 
-def stays_of(probe: Probe, function: Compiled) -> np.ndarray:
+def stays_of(probe: Probe, function: Priced) -> np.ndarray:
     """By item and route: what it costs to be there, rather than with all others on the first."""
     alone = _each_alone(probe)
     base = probe.price(function, probe.tours(0 * alone[:1]))[0]
@@ -147,7 +146,7 @@ def _each_alone(probe: Probe) -> np.ndarray:
     return (groups[:, None] == groups).astype(np.int64)
 
 
-def fitted(probe: Probe, function: Compiled, arcs: np.ndarray, stays: np.ndarray) -> Fit:
+def fitted(probe: Probe, function: Priced, arcs: np.ndarray, stays: np.ndarray) -> Fit:
     """With what each route charges for being used, and for each of its items."""
     items, routes = probe.items, probe.routes
     assignments = probe.assignments(24 + 3 * routes)
@@ -177,7 +176,7 @@ def correlation(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.corrcoef(a, b)[0, 1]) if a.std() > 0 < b.std() else 0
 
 
-def load_of(probe: Probe, function: Compiled) -> tuple[np.ndarray, np.ndarray] | None:
+def load_of(probe: Probe, function: Priced) -> tuple[np.ndarray, np.ndarray] | None:
     """An amount per item and a limit per route, if the function only adds up the one."""
     items, routes, alone = probe.items, probe.routes, _each_alone(probe)
     excesses = probe.price(function, probe.tours(np.arange(routes)[:, None] + 0 * alone[:1]))
@@ -196,7 +195,7 @@ def load_of(probe: Probe, function: Compiled) -> tuple[np.ndarray, np.ndarray] |
     return (amounts, limits) if is_right and items and amounts.min() >= 0 else None
 
 
-def precedences_from_wholes(probe: Probe, function: Compiled) -> np.ndarray:
+def precedences_from_wholes(probe: Probe, function: Priced) -> np.ndarray:
     """Pairs of an item and a later one. Swapping two at the front shows if they have a rule."""
     a, b = np.nonzero(~np.eye(probe.items, dtype=bool))
     answers = np.zeros((probe.items,) * 2)
@@ -221,7 +220,7 @@ def closure_of(precedences: np.ndarray, items: int) -> np.ndarray | None:
     return None if before.diagonal().any() else before
 
 
-def by_routes(probe: Probe, function: Compiled, tours: np.ndarray, fill: int) -> np.ndarray:
+def by_routes(probe: Probe, function: Priced, tours: np.ndarray, fill: int) -> np.ndarray:
     """Its answers on each route of each tour alone, by tour and route."""
     answers = np.zeros((len(tours), probe.routes))
     for k, (route, own) in itertools.chain(

@@ -11,6 +11,7 @@ from lrgls_plugin.engines.graph.sequences.arrays import (
     ON_OVERLOAD,
     OVERLOAD,
     PARKED,
+    RANK,
     SIZE,
     WORK,
     Plan,
@@ -34,6 +35,7 @@ _BLINK = 100  # one place in so many is overlooked
 _ALL_PLACES, _NEAREST = 130, 20  # items up to which every place is tried; neighbours otherwise
 # Places that the functions are asked about: at most, and at least where the guide is rough.
 _MOST_ASKED, _FEWEST_ASKED, _ASKED_PARKED = 60, 3, 10
+_SURVEYS, _MARGIN = 100, 2.0  # insertions for each survey; places asked per rank that it finds
 _FORBIDDEN = 1e200
 
 
@@ -225,23 +227,20 @@ def _rise(
 
 @inline
 def _best_asked(
-    problem: Problem, view: View, plan: Plan, item: int, mate: int, count: int
+    problem: Problem, view: View, plan: Plan, item: int, mate: int, count: int, is_survey: bool
 ) -> tuple[int, int]:
+    """A survey asks about many places, to learn how far the guide can be trusted."""
     is_parked = problem.checks[len(problem.checks) - 1, FILL] == PARKED
     for at in range(count // 2 - 1, -1, -1):
         _sift(plan, at, count)
     plan.counters[WORK] += 5 * count
-    least, best, best_second, asked, last, repeats = (
-        np.inf,
-        plan.places[0, 0],
-        plan.places[0, 1],
-        0,
-        -1,
-        0,
-    )
-    while count and asked < (_ASKED_PARKED if is_parked else _MOST_ASKED):
+    least, best, best_second = np.inf, plan.places[0, 0], plan.places[0, 1]
+    asked, rank, last, repeats = 0, 0, -1, 0
+    fewest = (_ASKED_PARKED if is_parked else _FEWEST_ASKED) + _MARGIN * plan.totals[RANK]
+    while count and asked < _MOST_ASKED:
         bound, node, second = plan.bounds[0], plan.places[0, 0], plan.places[0, 1]
-        if bound >= least - 1e-9 and not is_parked and (problem.is_exact or asked >= _FEWEST_ASKED):
+        is_enough = asked >= fewest and not is_survey
+        if is_enough if is_parked else bound >= least - 1e-9 and (problem.is_exact or is_enough):
             break
         count -= 1
         plan.bounds[0], plan.places[0, 0], plan.places[0, 1] = (
@@ -253,9 +252,12 @@ def _best_asked(
         repeats, last = repeats + 1 if plan.route[node] == last else 0, plan.route[node]
         if is_parked and repeats > 1 and len(plan.routes) > 1:
             continue  # with no telling whether a route is full, the few questions go to many
-        rise, asked = _rise(problem, view, plan, item, mate, node, second), asked + 1
-        if rise < least:
-            least, best, best_second = rise, node, second
+        rise = _rise(problem, view, plan, item, mate, node, second)
+        if rise < least - 1e-9:
+            least, best, best_second, rank = rise, node, second, asked
+        asked += 1
+    if is_survey:
+        plan.totals[RANK] += 0.02 * (rank - plan.totals[RANK])
     return best, best_second
 
 
@@ -279,7 +281,8 @@ def insert(problem: Problem, view: View, plan: Plan, item: int, rng: np.ndarray)
         return False
     node, second = plan.places[0, 0], plan.places[0, 1]
     if len(problem.checks):
-        node, second = _best_asked(problem, view, plan, item, mate, count)
+        is_survey = not problem.is_exact and below(rng, _SURVEYS) == 0
+        node, second = _best_asked(problem, view, plan, item, mate, count, is_survey)
     move(problem, plan, item, node)
     if mate >= 0:
         move(problem, plan, mate, second)

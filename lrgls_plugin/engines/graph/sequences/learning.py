@@ -135,7 +135,12 @@ class Learning(Statements):
         ):
             return
         by_routes = self._by_routes(c, function)
-        if slope and not is_unordered and self._add_arcs(function, slope, by_routes):
+        is_of_one_row = self._view.division == PADDING and by_routes and not by_routes[3].all()
+        if (
+            slope
+            and not (is_unordered or is_of_one_row)
+            and self._add_arcs(function, slope, by_routes)
+        ):
             return
         everywhere, scale = np.ones(self._routes, bool), slope or 1 / function.grain
         if by_routes and not (
@@ -168,6 +173,23 @@ class Learning(Statements):
         self._is_ordered |= self._checks[-1].applies & (not is_unordered)
         if not (slope or is_unordered or self._arcs.any() or self._rough.any()):
             self._add_lure(function, self._checks[-1].applies)
+
+    def add_together(self, costs: list[Compiled]) -> bool:
+        """Where each row has a cost of its own. False unless arcs say all that they do."""
+        if self._view.division != PADDING or len(costs) < 2:
+            return False
+        arcs = fitting.arcs_from_parts(self._probe, costs, FILLED)
+        if (
+            is_exact := (
+                fit := fitting.fitted(self._probe, costs, arcs, np.zeros(self._stays.shape))
+            ).quality
+            > 1
+        ):
+            self._arcs, self._stays = self._arcs + fit.arcs, self._stays + fit.stays
+            self._is_ordered[:] = True
+        elif fit.quality > _TELLING:
+            self._rough += fit.arcs
+        return is_exact
 
     def _takes_parts(self, function: Compiled, fill: int, partial: np.ndarray | None) -> bool:
         tours = self._samples(4) if partial is None else partial

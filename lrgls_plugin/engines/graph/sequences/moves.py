@@ -18,7 +18,8 @@ from lrgls_plugin.kernels.random import below, bits, uniform
 
 _REMOVED, _LONGEST = 10, 10  # items of a ruin, on average, and of one string at most
 _LONG_ROUTE = 30  # items, from which several strings may come from one route
-_EMPTYING = 50  # one ruin in so many takes a whole route
+_EMPTYING, _OPENING = 50, 10  # one ruin in so many takes whole routes, or may open one
+_LARGEST = 80  # items that leave a depot
 _CLOSE = 8  # neighbours, which a move of a piece may join an item to
 
 
@@ -56,8 +57,11 @@ def ruin(problem: Problem, plan: Plan, rng: np.ndarray) -> None:
     longest, route = min(_LONGEST, size), plan.route[seed]
     strings = 1 + signed(uniform(rng) * (4 * _REMOVED / (1 + max(longest, 4)) - 1))
     if size <= _LONG_ROUTE and size < items and below(rng, _EMPTYING) == 0:
-        while plan.routes[route, SIZE]:
-            _take(problem, plan, after(plan, items + route))
+        closes = problem.depots > 1 and bits(rng) & 1 == 0
+        for other in range(len(plan.routes)):
+            is_emptied = other == route or (closes and problem.depot[other] == problem.depot[route])
+            while is_emptied and plan.routes[other, SIZE] and counters[MISSING] < _LARGEST:
+                _take(problem, plan, after(plan, items + other))
     for k in range(-1, problem.near.shape[1]):
         item = signed(problem.near[seed, k]) if k >= 0 else seed
         route = plan.route[item]
@@ -71,6 +75,21 @@ def ruin(problem: Problem, plan: Plan, rng: np.ndarray) -> None:
                 _take_string(problem, plan, item, 1 + below(rng, min(size, _LONGEST)), rng)
                 strings -= 1
     counters[WORK] += 100
+
+
+@helper
+def open_route(problem: Problem, plan: Plan, rng: np.ndarray) -> None:
+    """Now and then. One item never pays for a depot or a large van, but those after it may."""
+    route, items, best = below(rng, len(plan.routes)), len(plan.missing), -1
+    if plan.routes[route, SIZE] or below(rng, _OPENING if problem.depots > 1 else _EMPTYING):
+        return
+    for k in range(plan.counters[MISSING]):
+        item = plan.missing[k]
+        if problem.mate[item] == -1 and problem.stays[item, route] < np.inf:
+            starts = problem.guide[items + route]
+            best = item if best < 0 or starts[item] < starts[best] else best
+    if best >= 0:
+        move(problem, plan, best, items + route)
 
 
 @helper

@@ -17,6 +17,8 @@ from lrgls_plugin.engines.graph.sequences.views import (
 from lrgls_plugin.expressions.compiled.heap import new_heap
 from lrgls_plugin.expressions.routes import Compiled
 
+Priced = Compiled | list[Compiled]  # several stand for their sum
+
 
 def are_close(a: Any, b: Any) -> Any:
     return np.abs(a - b) <= 1e-9 * (1 + np.abs(a) + np.abs(b))
@@ -36,10 +38,11 @@ class Probe:
         other.work = self.work
         return other
 
-    def price(
-        self, function: Compiled, tours: Any, first: int = 0, fill: int = SHORT
-    ) -> np.ndarray:
+    def price(self, function: Priced, tours: Any, first: int = 0, fill: int = SHORT) -> np.ndarray:
         """Negative where the function has no answer, or the variables cannot say the tour."""
+        if isinstance(function, list):
+            answers = [self.price(own, tours, first, fill) for own in function]
+            return np.where(np.min(answers, 0) < 0, -1, np.sum(answers, 0))
         return self._price(tours, first, fill, function.program.address, function.member)
 
     def _price(self, tours: Any, *how: int) -> np.ndarray:

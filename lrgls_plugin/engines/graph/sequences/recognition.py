@@ -41,7 +41,7 @@ def recognise(
     rewritten: Rewritten, whole: Row, proceed: Callable[[], None]
 ) -> Generator[int, None, Routing | None]:
     vcsp = rewritten.vcsp
-    fixed, pinned = _pinned(rewritten)
+    fixed, pinned = _pinned(rewritten, whole)
     terms = [own for term in cost_terms(rewritten) if (own := _without(term, fixed, pinned))]
     pairs, unary = ([term for term in terms if len(term.scope) == k] for k in (2, 1))
     slots, values = [v for v in whole.slots if v not in pinned], list(whole.values)
@@ -73,29 +73,29 @@ def recognise(
             Term((slots[-1],), chain[1][:, 0], 1, None),
         ]
     finder = Finder(vcsp, fixed, functions, [] if chain else unary, proceed)
-    probe = finder.best(whole, Row(slots, values, whole.source), extras, bool(chain))
-    if probe and not (chain or unary) and (anchored := _anchored(probe, functions)):
-        probe = anchored
-    if not probe:
-        return None
-    description = Learning(rewritten, probe)
-    if not description.add_tables(chain and chain[1], unary, whole):
-        return None
     slopes = {own.function: own.slope for own in followers.values()}
-    for c in sorted(functions, key=lambda c: c.graded):
-        description.find_order(c, functions[c])
-    for c, function in sorted(
-        functions.items(), key=lambda pair: not (pair[0].graded or pair[0] in slopes)
-    ):
-        before = probe.work
-        description.add(c, function, slopes.get(c, 1.0 if c.graded else 0.0))
-        yield probe.work - before
-    found = description.finish()
-    return found and Routing(*found, [(v, functions[own.function]) for v, own in followers.items()])
+    for probe in finder.likeliest(whole, Row(slots, values, whole.source), extras, bool(chain)):
+        if not (chain or unary):
+            probe = _anchored(probe, functions) or probe
+        learning = Learning(rewritten, probe)
+        if not learning.add_tables(chain and chain[1], unary, whole):
+            continue
+        for c in sorted(functions, key=lambda c: c.graded):
+            learning.find_order(c, functions[c])
+        are_known = learning.add_together([own for c, own in functions.items() if c.graded])
+        unknown = [c for c in functions if not (are_known and c.graded)]
+        for c in sorted(unknown, key=lambda c: not (c.graded or c in slopes)):
+            before = probe.work
+            learning.add(c, functions[c], slopes.get(c, 1.0 if c.graded else 0.0))
+            yield probe.work - before
+        if found := learning.finish():
+            return Routing(*found, [(v, functions[own.function]) for v, own in followers.items()])
+    return None
 
 
-def _pinned(rewritten: Rewritten) -> tuple[np.ndarray, set[int]]:
-    """The variables that have only one value, with that."""
+def _pinned(rewritten: Rewritten, row: Row) -> tuple[np.ndarray, set[int]]:
+    """The variables that have only one value, with that. A list that must begin or end with one
+    of a few, such as any depot, is given the first of them."""
     vcsp = rewritten.vcsp
     fixed, pinned = (
         np.zeros(len(vcsp.sizes), np.int64),
@@ -110,9 +110,10 @@ def _pinned(rewritten: Rewritten) -> tuple[np.ndarray, set[int]]:
     for c in vcsp.wide:
         if isinstance(c, Linear) and c.is_hard and len(c.scope) == 1:
             allowed.append((c.scope[0], c.truth_table(vcsp.shape(c.scope))))
+    are_ends = {v for v, _ in allowed} <= {row.slots[0], row.slots[-1]}
     for v, own in allowed:
-        if own.sum() == 1:
-            fixed[v] = own.argmax()
+        if own.sum() == 1 or (are_ends and own.any() and not own.all()):
+            fixed[v] = own.argmax() if v != row.slots[-1] else np.flatnonzero(own)[-1]
             pinned.add(v)
     return fixed, pinned
 

@@ -24,7 +24,7 @@ from lrgls_plugin.engines.graph.sequences.arrays import (
     Problem,
 )
 from lrgls_plugin.engines.graph.sequences.insertion import insert
-from lrgls_plugin.engines.graph.sequences.moves import move_piece, ruin, sort_missing
+from lrgls_plugin.engines.graph.sequences.moves import move_piece, open_route, ruin, sort_missing
 from lrgls_plugin.engines.graph.sequences.pricing import (
     begin_round,
     energy,
@@ -131,7 +131,7 @@ def _recreate(problem: Problem, view: View, plan: Plan, rng: np.ndarray) -> bool
     recall(problem, view, plan, -1)
     sort_missing(problem, plan, rng)
     for k in range(counters[MISSING]):
-        if is_placed and problem.mate[plan.missing[k]] >= -1:
+        if is_placed and problem.mate[plan.missing[k]] >= -1 and plan.route[plan.missing[k]] < 0:
             is_placed = insert(problem, view, plan, plan.missing[k], rng)
     return is_placed
 
@@ -154,6 +154,7 @@ def recreate(
             continue
         if not is_first:
             ruin(problem, plan, rng)
+            open_route(problem, plan, rng)
         if _recreate(problem, view, plan, rng):
             counters[MISSING] = 0
             _judge(problem, view, plan, np.inf if is_first else allowed)

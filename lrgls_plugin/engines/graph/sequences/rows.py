@@ -13,7 +13,7 @@ from lrgls_plugin.model.wide import AllDifferent, Linear
 from lrgls_plugin.transform.rewriting import Rewritten
 
 FEWEST = 8  # items, under which the other searches need no help
-_MOST = 5000
+_MOST, _PROBED_RULES = 5000, 3
 
 
 class Row(NamedTuple):
@@ -41,6 +41,8 @@ def row_of(rewritten: Rewritten) -> Row | None:
     ]
     if not any(rows):
         rows = _counted(rewritten)
+    if not any(rows):
+        rows = _probed(rewritten)
     if not any(rows) and len(pairs := differing_pairs(vcsp)) >= FEWEST**2 // 2:
         rows = [_permutation(vcsp.domains, own, []) for own in permutations_in(vcsp, pairs)]
     found = max(filter(None, rows), key=lambda row: len(row.slots), default=None) or _keys(
@@ -90,6 +92,35 @@ def _counted(rewritten: Rewritten) -> list[Row | None]:
             values = [domain[at] for at in sorted(single)] + others * (len(scope) - len(single))
             rows.append(Row(list(scope), values, list(single.values())))
     return rows
+
+
+def _probed(rewritten: Rewritten) -> list[Row | None]:
+    """Where a rule holds whenever each value but one occurs once, and seldom otherwise."""
+    rules = [
+        c
+        for c in rewritten.routes
+        if c.is_hard and 2 * len(c.scope) + 1 >= len(rewritten.vcsp.sizes)
+    ]
+    rows: list[Row | None] = []
+    random = np.random.default_rng(0)
+    for c in rules[:_PROBED_RULES]:
+        domain, size = c.domains[0], len(c.scope)
+        if not FEWEST <= len(domain) <= size or any(own is not domain for own in c.domains):
+            continue
+        for filler in (0, len(domain) - 1):
+            row = [*range(len(domain)), *[filler] * (size - len(domain))]
+            doubled = [1, 1, 1, *row[3:]]
+            holds = (_holds(c, random.permutation(row).tolist()) for _ in range(3))
+            if all(holds) and not _holds(c, doubled):
+                rows.append(Row(list(c.scope), [domain[k] for k in row], [c]))
+    return rows
+
+
+def _holds(c: Function, values: list[int]) -> bool:
+    try:
+        return c.checked_cost(values) is not None
+    except Exception:
+        return False
 
 
 def _keys(rewritten: Rewritten) -> Row | None:

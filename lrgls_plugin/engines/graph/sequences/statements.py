@@ -10,6 +10,7 @@ from lrgls_plugin.engines.graph.sequences.rows import Row, Term
 from lrgls_plugin.engines.graph.sequences.views import (
     LIST,
     MARKERS,
+    PADDING,
     PLACES,
     SUCCESSORS,
     VEHICLES,
@@ -84,6 +85,10 @@ class Statements(Description):
                 rule, [extras[v] for v in scope]
             ):
                 continue
+            if view.division == PADDING and self._add_row_limit(
+                rule, [slots.get(v, -1) for v in scope]
+            ):
+                continue
             own = [items.get(slots.get(v, -1)) for v in scope]
             if (
                 view.order == PLACES
@@ -123,6 +128,20 @@ class Statements(Description):
                     ].all():
                         self._parts[key] = side
         return self._parts[key]
+
+    def _add_row_limit(self, rule: Any, places: list[int]) -> bool:
+        """A sum over one whole row, in which a token counts the same at every place."""
+        view, width = self._view, len(self._view.slots) // self._routes
+        route = min(places) // width
+        is_row = sorted(places) == list(range(route * width, (route + 1) * width))
+        if not (isinstance(rule, Linear) and is_row and route >= 0 and rule.lower <= 0):
+            return False
+        indices = view.indices[view.domain[places]]
+        terms = np.array([np.take(*own) for own in zip(rule.terms, indices, strict=True)], float)
+        if is_load := (terms == terms[0]).all() and terms[0, view.filler] == terms.min() == 0:
+            limits = np.where(np.arange(self._routes) == route, rule.upper, np.inf)
+            self._add_load(terms[0, view.tokens], limits)
+        return bool(is_load)
 
     def _add_vehicle_rule(self, rule: Any, extras: list[int]) -> bool:
         view = self._view
