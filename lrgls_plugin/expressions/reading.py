@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,7 @@ from lrgls_plugin.expressions.graph.challenge import Test, telling_rows
 from lrgls_plugin.expressions.graph.distance import Distances, Literal, conjuncts
 from lrgls_plugin.expressions.graph.nodes import MEMBER, Node, Op, evaluate, in_order
 from lrgls_plugin.expressions.graph.parts import ByMember, Copy, Parts
-from lrgls_plugin.expressions.graph.structure import Recogniser, Shape, Table
+from lrgls_plugin.expressions.graph.structure import Recogniser, Shape, Table, is_whole
 from lrgls_plugin.expressions.symbolic.pools import Pools, Raised
 from lrgls_plugin.expressions.unreadable import Unreadable
 from lrgls_plugin.faults import note_fault
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from lrgls_plugin.expressions.symbolic.interpreter import Interpreter
 
 NODE_WORK = 9  # of recomputing one node
-_SAMPLED_VARIABLES = 6
+_SAMPLED_VARIABLES, _GUESSED = 6, 8
 _ROUNDING = 1e-9
 
 
@@ -52,6 +52,7 @@ class Meaning:
     most: float = math.inf  # no graded function returns more; floats are allowed for here
     error: float = math.inf  # by how much at most its cost differs from the function's
     tests: list[Test] = field(default_factory=list)  # on which to challenge it
+    guess: "Meaning | None" = None  # what it would be split into if it were exact
     steps: int = 0  # that it took to read
 
     @property
@@ -153,10 +154,11 @@ class Reader:
         domains: Sequence[Sequence[Any]],
         template: "Template | None" = None,
         most_steps: float = math.inf,
+        owns_objects: bool = False,
     ) -> Meaning:
         from lrgls_plugin.expressions.symbolic.interpreter import Interpreter  # slow to import
 
-        symbols, shape = Interpreter(self.pools), Shape(list(map(len, domains)))
+        symbols, shape = Interpreter(self.pools, owns_objects), Shape(list(map(len, domains)))
         symbols.most_steps = int(min(symbols.most_steps, most_steps))
         function, positions = constraint.unwrapped()
         try:
@@ -172,7 +174,9 @@ class Reader:
         except RecursionError:
             raise Unreadable("it nests too deeply") from None
         except Unreadable:
-            raise
+            if not symbols.might_own_objects or 10 * symbols.spent() > symbols.most_steps:
+                raise
+            return self._meaning(constraint, domains, template, most_steps, True)
         except Exception as error:
             raise Unreadable(note_fault("the reader", error, logging.INFO)) from error
 
@@ -211,16 +215,32 @@ class Reader:
             result = symbols.sum([(factor, result)], offset)
         meaning.is_exact = symbols.exact and not symbols.rounds and kind_of(result) is not float
         meaning.error = 0 if meaning.is_exact else meaning.error
-        exact, recogniser = meaning.is_exact and not symbols.failures, self._recogniser
-        root, distances = symbols.constant(result), Distances(symbols)
+        distances = Distances(symbols)
         if failures := list(dict.fromkeys(symbols.failures)):
             meaning.hard.append(symbols.constant(symbols.sum([(1, f) for f in failures])))
             meaning.rules.append((symbols.constant(symbols.any(failures)), False))
+        add = partial(self._add_result, symbols, distances, result, constraint)
+        if not (meaning.is_exact or failures) and len(shape.sizes) >= _GUESSED:
+            guess = add(Meaning(shape), True)
+            meaning.guess = guess if guess.conditions or guess.tables else None
+        return add(meaning, meaning.is_exact and not failures)
+
+    def _add_result(
+        self,
+        symbols: "Interpreter",
+        distances: Distances,
+        result: Number,
+        constraint: Function,
+        meaning: Meaning,
+        exact: bool,
+    ) -> Meaning:
+        root, recogniser, shape = symbols.constant(result), self._recogniser, meaning.shape
+        exact = exact and (not symbols.rounds or is_whole(root))
         if constraint.graded:
             if exact and (found := recogniser.costs(root, shape)):
                 meaning.constant, meaning.tables = found
             else:
-                meaning.cost = root
+                meaning.cost = symbols.constant(symbols.without_divisions(root))
             return meaning
         if result is True and exact:
             return meaning

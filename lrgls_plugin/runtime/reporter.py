@@ -30,6 +30,7 @@ class Reporter:
     to_model: Translation = _unchanged
     from_model: Translation = _unchanged
     model_bound: Callable[[Any], Exact | None] = _unchanged  # None stands for infeasible
+    may_prove: bool = True
     _finder: _Finder = field(default_factory=_Finder)
 
     def through(
@@ -46,6 +47,10 @@ class Reporter:
             model_bound=model_bound or self.model_bound,
         )
 
+    def unproven(self) -> "Reporter":
+        """For another search, whose claims are ignored."""
+        return replace(self, may_prove=False, _finder=_Finder())
+
     def propose(self, x: np.ndarray) -> None:
         """Have an assignment checked soon, unless a newer one replaces it first."""
         self.controller.propose(self._finder, x, self.to_model)
@@ -55,15 +60,19 @@ class Reporter:
         self.controller.check_proposals()
 
     def prove_bound(self, bound: Exact) -> None:
-        self.controller.prove(self.source, self.model_bound(bound))
+        self._prove(self.model_bound(bound))
 
     def prove_infeasible(self) -> None:
-        self.controller.prove(self.source, None)
+        self._prove(None)
 
     def prove_nothing_better(self) -> None:
         """Every assignment that could beat the incumbent has been proposed."""
         self.flush()
-        self.controller.prove(self.source, self.controller.cost)
+        self._prove(self.controller.cost)
+
+    def _prove(self, bound: Exact | None) -> None:
+        if self.may_prove:
+            self.controller.prove(self.source, bound)
 
     def news(self) -> np.ndarray | None:
         """The controller's incumbent, once, if another search found it."""

@@ -92,6 +92,9 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
     techniques += leading
     on_sums = SumSearch(context, vcsp, context.reporter("the relaxation"), rewritten.routes)
     others = _with_relaxation(on_sums, techniques)
+    if (guessed := on_graph.guessed) is not rewritten:
+        on_guesses = SumSearch(context, guessed.vcsp, reporter.unproven(), guessed.routes)
+        others += sums.techniques(on_guesses, partial(total_share, techniques))
     on_bounds = PropagationSearch(context, rewritten, context.reporter("propagation"), check)
     techniques = others + propagation.techniques(on_bounds, lambda: total_share(others))
     return context.share_work(techniques, lambda: context.controller.version)

@@ -1,13 +1,19 @@
 """Merge rules on pairs into all-different constraints, which a move checks far faster."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
+from lrgls_plugin.costs import Costs
+from lrgls_plugin.model.draft import Draft
 from lrgls_plugin.model.wide import AllDifferent, Wide
 
 Member = TypeVar("Member", bound=Hashable)
 _FEW = 30  # pairs
+_SHORT, _FEW_VALUES, _REPEATS = 20, 100, 2.5
 
 
 class Contents:
@@ -39,6 +45,23 @@ def with_cliques(wide: Sequence[Wide], proceed: Callable[[], None]) -> list[Wide
         scope, numbers = zip(*clique, strict=True)
         found.append(AllDifferent(scope, 0, None, tuple([contents.lists[k] for k in numbers])))
     return found
+
+
+def add_overlaps_as_pairs(draft: Draft) -> None:
+    """Where all-different constraints mostly repeat each other, a table per pair replaces them."""
+    contents, alike = Contents(), defaultdict[int, list[AllDifferent]](list)
+    for c in draft.wide:
+        if isinstance(c, AllDifferent) and c.is_hard and len(c.scope) <= _SHORT:
+            if len(c.keys[0]) <= _FEW_VALUES and len({*map(contents.number, c.keys)}) == 1:
+                alike[contents.number(c.keys[0])].append(c)
+    for number, own in alike.items():
+        pairs = {pair: c.label for c in own for pair in itertools.combinations(sorted(c.scope), 2)}
+        if _FEW <= len(pairs) < sum(len(c.scope) for c in own) / _REPEATS:
+            equal, gone = np.equal.outer(*[contents.lists[number]] * 2), set(own)
+            costs = Costs(np.zeros(equal.shape, np.int64), equal)
+            for pair, label in pairs.items():
+                draft.add_table(pair, costs, label)
+            draft.wide = [c for c in draft.wide if c not in gone]
 
 
 def covering_cliques(

@@ -34,7 +34,7 @@ from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import clauses_as_sums
 from lrgls_plugin.result import PythonCall
 from lrgls_plugin.transform import tabulation
-from lrgls_plugin.transform.cliques import with_cliques
+from lrgls_plugin.transform.cliques import add_overlaps_as_pairs, with_cliques
 from lrgls_plugin.transform.settled import add_without_settled, is_mostly_settled, without_settled
 
 _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, over the whole model
@@ -42,6 +42,7 @@ _CALLS = 1_500_000  # quick ones, to Python functions before the search starts, 
 # with few combinations, and of those with many.
 _MANY_FAMILIES = 150, 4000
 _MANY_TABLES = 50
+_FEW_VARIABLES = 4  # of functions that are so quick to read that they go first
 _CROWD = 400_000  # entries of the tables of one piece of code
 _CHALLENGED, _CHALLENGE_NODES = 40, 40_000  # readings at a time, and nodes evaluated for them all
 _LAST_SEARCH = 1.0  # seconds
@@ -223,7 +224,7 @@ class _Rewriter:
                 by_code[code_of(first)].append(first)
         # Hard constraints come first, and many copies must not keep the others from being read.
         ranked = sorted(by_code.values(), key=lambda alike: (not alike[0].is_hard, len(alike)))
-        for alike in ranked if self._search else ():
+        for alike in sorted(ranked, key=_is_wide_code) if self._search else ():
             with contextlib.suppress(_TooSlow, Unreadable):
                 self._read_together(alike)
         for alike in ranked:
@@ -300,13 +301,7 @@ class _Rewriter:
         """Adds what is exact to the draft."""
         draft, meaning = self._draft, reading.meaning
         for c in self._families[first]:
-            for part in reading.conditions:
-                draft.wide.append(part.moved(c.scope, c.label, c.weight))
-            for positions, costs in reading.tables:
-                draft.add_table([c.scope[at] for at in positions], costs, c.label)
-            if reading.constant:
-                smallest = min(c.scope, key=lambda v: len(draft.domains[v]))
-                _add_constant(draft, reading.constant, smallest, c.name)
+            add_parts(draft, c, reading)
             if meaning.is_exact:
                 self._result.proving.append((c, reading))
         self._routes[first].reading = reading
@@ -330,6 +325,7 @@ class _Rewriter:
             for c in family
         }
         if self._search:
+            add_overlaps_as_pairs(self._draft)
             self._draft.wide = with_cliques(self._draft.wide, self._clock.proceed)
         self._draft.wide += result.routes
         made = self._draft.finish()
@@ -379,10 +375,25 @@ def _is_slow(constraint: Function, reading: Reading) -> bool:
     return is_small or reading.meaning.effort > _QUICK_GRAPH + len(constraint.scope) / 2
 
 
+def _is_wide_code(alike: list[Function]) -> bool:
+    return len(alike[0].scope) > _FEW_VARIABLES
+
+
 def _is_large(constraint: Function) -> bool:
     return constraint.entries > (
         tabulation.SMALL if len(constraint.scope) <= 2 else tabulation.WIDE
     )
+
+
+def add_parts(draft: Draft, c: Function, reading: Reading) -> None:
+    """All of a reading but its graph."""
+    for part in reading.conditions:
+        draft.wide.append(part.moved(c.scope, c.label, c.weight))
+    for positions, costs in reading.tables:
+        draft.add_table([c.scope[at] for at in positions], costs, c.label)
+    if reading.constant:
+        smallest = min(c.scope, key=lambda v: len(draft.domains[v]))
+        _add_constant(draft, reading.constant, smallest, c.name)
 
 
 def _add_constant(draft: Draft, cost: object, variable: int, name: str) -> None:

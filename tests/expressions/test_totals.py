@@ -1,6 +1,7 @@
 """However totals by key, groups and runs are written, the graph gives Python's answers."""
 
 from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
 import pytest
@@ -118,6 +119,44 @@ def in_groups(*bins):
     return max(sum(group) + len(group) for group in groups.values())
 
 
+@dataclass
+class Bin:
+    room: int
+    items: list = field(default_factory=list)
+
+    @property
+    def over(self):
+        return max(-self.room, 0)
+
+
+class Van:
+    rate = 3
+
+    def __init__(self):
+        self.load = 0
+
+    def take(self, size):
+        self.load += size * self.rate
+
+
+def in_objects(*bins):
+    own, vans = [Bin(room=7 + k) for k in range(3)], [Van(), Van(), Van()]
+    for size, k in zip(SIZE, bins, strict=True):
+        own[k].room -= size
+        own[k].items.append(size)
+        vans[k].take(size)
+    return sum(one.over * len(one.items) for one in own) + max(van.load for van in vans)
+
+
+def with_setdefault(*bins):
+    groups, kinds = {}, defaultdict(set)
+    for size, own in zip(SIZE, bins, strict=True):
+        if size != own + 2:
+            groups.setdefault(own, []).append(size)
+        kinds[own].add(size % 2)
+    return min(map(sum, groups.values())) + 20 * len(groups) + sum(map(len, kinds.values()))
+
+
 def runs(*row):
     lengths = [(key, len(list(run))) for key, run in groupby(row, key=bool)]
     return sum(n * at for at, (key, n) in enumerate(lengths) if key) + len(lengths)
@@ -149,7 +188,7 @@ def test_a_limit_on_totals_becomes_sums(rule):
     [
         *(in_a_defaultdict, in_floats, with_get, with_a_test, with_try, with_a_default),
         *(looked_at_between, after_an_assignment, from_the_end, in_two_dimensions, in_groups),
-        *(runs, gaps, nothing_to_catch),
+        *(in_objects, with_setdefault, runs, gaps, nothing_to_catch),
     ],
 )
 def test_the_graph_agrees_with_python(cost):

@@ -21,6 +21,7 @@ from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.model.vcsp import UNSET
 from lrgls_plugin.model.wide import AllDifferent
 from lrgls_plugin.startup import collection_paused
+from lrgls_plugin.transform.rewriting import Rewritten
 from lrgls_plugin.work import MICROSECOND, MILLISECOND
 
 _MEMORY = 0.9  # of the moves' yields, per step
@@ -51,9 +52,9 @@ class Step(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, search: GraphSearch, goal: Goal = "costs") -> None:
+    def __init__(self, search: GraphSearch, rewritten: Rewritten, goal: Goal = "costs") -> None:
         self._goal, with_costs = goal, goal != "rules"
-        self.search, context, rewritten = search, search.context, search.rewritten
+        self.search, context = search, search.context
         vcsp, shared = rewritten.vcsp, context.shared
         scopes = [constraint.scope for constraint in context.vcsp.wide]
 

@@ -47,7 +47,7 @@ class Assembly:
         self._users: list[tuple[int, int, int, int, float]] = []
         self._unary_cost = np.zeros(self.first_value[-1])
         self._terms: list[tuple[int, int, float, np.ndarray, np.ndarray]] = []
-        self._pairs: list[tuple[int, int, int, int, int, float]] = []
+        self._pairs: defaultdict[tuple[int, ...], float] = defaultdict(float)  # repeats add up
         self._key_edges: list[tuple[int, int, np.ndarray]] = []
         self._calls: list[tuple[int, int]] = []
         self._numbers: list[np.ndarray] = [np.zeros(1)]
@@ -206,8 +206,8 @@ class Assembly:
             return unit, first, first if np.array_equal(base, base.T) else self._store(base.T)
 
         unit, forward, backward = self._once("pair", entries, stored)
-        self._pairs.append((u, v, forward, self.sizes[v], target, weight * unit))
-        self._pairs.append((v, u, backward, self.sizes[u], target, weight * unit))
+        self._pairs[u, v, forward, self.sizes[v], target] += weight * unit
+        self._pairs[v, u, backward, self.sizes[u], target] += weight * unit
 
     def constrain(
         self, node: int, role: int, limits: tuple[float, ...], scope: Sequence[int]
@@ -228,7 +228,9 @@ class Assembly:
         sums = np.array([*self._sums, TO_COST], np.int64)
         values, targets, amounts = self._all_terms()
         first_term, term_order = _grouped(values, self.first_value[-1])
-        pairs = np.array(self._pairs, float).reshape(-1, 6)
+        pairs = np.array([(*own, weight) for own, weight in self._pairs.items()], float).reshape(
+            -1, 6
+        )
         pairs[:, 4] = sums[pairs[:, 4].astype(np.intp)]
         first_pair, pair_order = _grouped(2 * pairs[:, 0] + (pairs[:, 4] != TO_COST), 2 * variables)
         terms, into, weights = np.array(self._summands, float).reshape(-1, 3).T

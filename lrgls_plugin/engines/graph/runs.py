@@ -1,7 +1,6 @@
 """Runs of annealing, each longer than the last, over the temperatures that proved useful."""
 
 from collections.abc import Generator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +42,7 @@ class Level(NamedTuple):
 
 def feasibility_runs(search: GraphSearch) -> Steps:
     """Without the costs, moves are cheaper, and nothing pulls the walk away from feasibility."""
-    annealer, controller = Annealer(search, "rules"), search.context.controller
+    annealer, controller = Annealer(search, search.guessed, "rules"), search.context.controller
     for work in _runs(annealer):
         yield work
         if controller.cost is not None:
@@ -71,11 +70,8 @@ def _lower_the_peak(annealer: Annealer) -> Steps:
 
 def annealing_runs(search: GraphSearch) -> Steps:
     context = search.context
-    if context.allows("penalties") and (hard := with_hard_terms(search.rewritten)):
-        annealer, clock = (
-            Annealer(replace(search, rewritten=hard), "penalties"),
-            context.controller.clock,
-        )
+    if context.allows("penalties") and (hard := with_hard_terms(search.guessed)):
+        annealer, clock = Annealer(search, hard, "penalties"), context.controller.clock
         hope, done = (1 - _HOPE) * clock.remaining() if clock.limit else 0, 0
         for work in _runs(annealer):
             yield work
@@ -83,7 +79,7 @@ def annealing_runs(search: GraphSearch) -> Steps:
             is_late = clock.remaining() < hope if clock.limit else done > _HOPEFUL
             if is_late and annealer.best_price[0]:
                 break
-    yield from _runs(Annealer(search))
+    yield from _runs(Annealer(search, search.guessed))
 
 
 def _runs(annealer: Annealer) -> Steps:

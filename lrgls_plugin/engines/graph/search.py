@@ -8,6 +8,7 @@ import numpy as np
 
 from lrgls_plugin.runtime.context import Context
 from lrgls_plugin.runtime.reporter import Reporter
+from lrgls_plugin.transform.guesses import with_guesses
 from lrgls_plugin.transform.rewriting import Rewritten
 
 
@@ -21,6 +22,11 @@ class GraphSearch:
     ties: int = 0  # runs in a row that ended at the best price so far, which may be the optimum
     is_sequence: bool = False  # or it is being probed for one
     setbacks: int = 0  # runs on the sequence, in a row, that ended behind another technique
+
+    @property
+    def guessed(self) -> Rewritten:
+        """Annealing proves nothing, so it may believe every reading."""
+        return self.context.shared.get("guessed", lambda: with_guesses(self.rewritten))
 
     @cached_property
     def bits(self) -> float:

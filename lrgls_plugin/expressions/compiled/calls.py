@@ -22,7 +22,7 @@ from lrgls_plugin.expressions.compiled.compiler import (
     Scope,
 )
 from lrgls_plugin.expressions.compiled.emitter import RAISED, Test
-from lrgls_plugin.expressions.compiled.instances import Instances, can_change, is_users_class
+from lrgls_plugin.expressions.compiled.instances import Instances
 from lrgls_plugin.expressions.compiled.operators import ON_NUMBERS
 from lrgls_plugin.expressions.compiled.types import (
     FLOAT,
@@ -36,6 +36,7 @@ from lrgls_plugin.expressions.compiled.types import (
 from lrgls_plugin.expressions.compiled.values import LENGTH
 from lrgls_plugin.expressions.front import breaches, guards
 from lrgls_plugin.expressions.front.calling import OPERATORS, bind, name_of_callable, unwrap
+from lrgls_plugin.expressions.front.classes import can_change, is_users_class
 from lrgls_plugin.expressions.front.purity import is_library
 from lrgls_plugin.expressions.front.source import definition_of
 from lrgls_plugin.expressions.unreadable import Unreadable
@@ -186,6 +187,8 @@ class Calls(Instances):
         if isinstance(getattr(owner, "type", None), Record):
             if (found := self.attribute(owner, name)) is not None:
                 return found
+        if name == "__getitem__" and not things:
+            return Routine(lambda given, _: self.item(owner, *given))
         if kind is list and name == "append" and not things:
 
             def append(arguments: Sequence[Any], _: Any) -> Value:

@@ -16,7 +16,8 @@ from lrgls_plugin.expressions.compiled.emitter import Test
 from lrgls_plugin.expressions.compiled.types import INT, Lists, Record, Value
 from lrgls_plugin.expressions.front import guards
 from lrgls_plugin.expressions.front.calling import ORDERINGS
-from lrgls_plugin.expressions.front.purity import is_generated, is_trusted
+from lrgls_plugin.expressions.front.classes import is_dataclass_with
+from lrgls_plugin.expressions.front.purity import is_generated
 from lrgls_plugin.expressions.front.source import definition_of
 from lrgls_plugin.expressions.unreadable import Unreadable
 
@@ -121,7 +122,7 @@ class Instances(Compiler):
             name = f"__{function.__name__.rstrip('_')}__"
             if method := self.special(a, name):
                 return self.use(method, a, b)
-            if function in ORDERINGS and _is_dataclass_with(self.kind_of(a), "order"):
+            if function in ORDERINGS and is_dataclass_with(self.kind_of(a), "order"):
                 return self.operate(function, self._compared(a), self._compared(b))
             raise Unreadable(f"it needs a `{name}` that it cannot read")
         return super().combine(function, a, b)
@@ -144,7 +145,7 @@ class Instances(Compiler):
         made = next(filter(self.is_instance, (a, b)), None)
         if made is None or self.special(made, "__eq__"):
             return super().same(a, b)
-        if self.kind_of(a) is self.kind_of(b) and _is_dataclass_with(self.kind_of(a), "eq"):
+        if self.kind_of(a) is self.kind_of(b) and is_dataclass_with(self.kind_of(a), "eq"):
             return self.equal(self._compared(a), self._compared(b))
         return a.type == b.type and self.compare("eq", a.words[0], b.words[0])
 
@@ -153,28 +154,9 @@ class Instances(Compiler):
             return value.words[0]
         if not self.is_instance(value) or self.special(value, "__hash__"):
             return super().hash(value)
-        if _is_dataclass_with(self.kind_of(value), "eq"):
+        if is_dataclass_with(self.kind_of(value), "eq"):
             return self.hash(self._compared(value))
         return self.plain("sub", value.words[0], "%heap")
-
-
-def is_users_class(kind: Any) -> bool:
-    """Whether `construct` can make one."""
-    if type(kind) is not type or is_trusted(kind):
-        return False
-    if issubclass(kind, tuple):
-        return hasattr(kind, "_fields") and "__getitem__" not in vars(kind)
-    hooks = ("__new__", "__getattr__", "__getattribute__")
-    own = kind.__mro__[:-1]
-    return not any(is_trusted(base) or any(hook in vars(base) for hook in hooks) for base in own)
-
-
-def can_change(kind: Any) -> bool:
-    return not (_is_dataclass_with(kind, "frozen") or issubclass(kind, tuple))
-
-
-def _is_dataclass_with(kind: Any, option: str) -> bool:
-    return getattr(getattr(kind, "__dataclass_params__", None), option, False)
 
 
 @functools.lru_cache(256)

@@ -38,7 +38,13 @@ OPERATORS: dict[type, Callable[..., Any]] = {
 }
 ORDERINGS = (operator.lt, operator.le, operator.gt, operator.ge)
 _CACHED = type(functools.cache(len))
-_SYNTAX = {"Try": "`try`", "With": "`with`", "Match": "`match`", "Delete": "`del`"}
+_SYNTAX = {
+    "Slice": "a slice of a NumPy array",
+    "Try": "`try`",
+    "With": "`with`",
+    "Match": "`match`",
+    "Delete": "`del`",
+}
 
 
 def unsupported(node: ast.AST) -> Unreadable:

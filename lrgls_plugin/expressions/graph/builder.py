@@ -314,6 +314,17 @@ class Builder:
         least = int(any(span(key)[0] >= 0 for key in keys))
         return self.make(Op.DISTINCT, keys, most, least, min(len(keys), most), int)
 
+    def without_divisions(self, number: Node) -> Number:
+        """Up to rounding. A mean of terms then stays a sum of them."""
+        constant, terms = linear_form(number) if number.kind is float else (0, {})
+        means = {
+            n for n in terms if n.op is Op.DIVIDE and n.args[1].op is Op.CONSTANT and n.args[1].data
+        }
+        parts = [
+            (w / n.args[1].data, n.args[0]) if n in means else (w, n) for n, w in terms.items()
+        ]
+        return self.sum(parts, constant) if means else number
+
     def difference(self, a: Number, b: Number) -> Number:
         """a - b, with all that cancels taken out."""
         constant, terms = linear_form(self.constant(self.subtract(a, b)))

@@ -13,7 +13,7 @@ import numpy as np
 from lrgls_plugin.costs import Costs
 from lrgls_plugin.expressions.graph.builder import Builder
 from lrgls_plugin.expressions.graph.distance import conjuncts, limits_of
-from lrgls_plugin.expressions.graph.nodes import Node, Op
+from lrgls_plugin.expressions.graph.nodes import Node, Op, in_order
 from lrgls_plugin.expressions.graph.parts import ByMember, Copy, Part, Parts, terms_of
 from lrgls_plugin.model.wide import AllDifferent, Condition, Linear, extremes, linear, times
 
@@ -23,6 +23,7 @@ _MAX_UNARY = 100_000  # entries of a term of a sum
 _MAX_PAIR, _MAX_TRIPLE = 70_000, 4096  # entries of a table
 _MAX_ENTRIES = 6_000_000  # of the tables or terms that all copies of one reading have
 _MAX_TERMS = 50_000  # of one sum, over all its copies; more are laid out faster as a graph
+_WHOLE = (Op.TABLE, Op.SUM, Op.CONSTANT, Op.PICK, Op.PRODUCT, Op.MINIMUM, Op.MAXIMUM, Op.ABS)
 _LONG = 64  # values, past which an even progression is kept as a range
 
 
@@ -61,7 +62,7 @@ class Recogniser:
 
     def _multiples(self, term: _Term, copy: Copy) -> tuple[Sequence[int], int, int]:
         """For each of the variable's values, with the least and the greatest."""
-        factor = copy.own(term.factor)
+        factor = int(copy.own(term.factor))
         if term.part:
             entries: Any = term.part.entries(copy, (term.position,))
         elif (entries := copy.window(term.position)) is None:
@@ -86,7 +87,10 @@ class Recogniser:
                 *[self._multiples(term, copy) for term in own], strict=True
             )
             scope, offset = tuple([term.position for term in own]), copy.own(constant)
-            low, high = (None if math.isinf(end) else int(end) - offset for end in limits)
+            low, high = (
+                None if math.isinf(end) else whole(end) - int(offset)
+                for end, whole in zip(limits, (math.ceil, math.floor), strict=True)
+            )
             if not are_distinct:
                 return linear(0, None, list(zip(scope, multiples, strict=True)), low, high)
             least, most = sum(lows), sum(highs)
@@ -182,7 +186,7 @@ class Recogniser:
         self, positions: tuple[int, ...], part: Part, factor: ByMember
     ) -> Callable[[Copy], Table]:
         def recipe(copy: Copy) -> Table:
-            entries, own = part.entries(copy, positions), copy.own(factor)
+            entries, own = part.entries(copy, positions), int(copy.own(factor))
             return positions, self._shared(
                 entries,
                 ("cost", own),
@@ -202,6 +206,17 @@ class Recogniser:
         return (
             found if size <= limit and size * min(tables, shape.members) <= _MAX_ENTRIES else None
         )
+
+
+def is_whole(root: Node) -> bool:
+    """Whether its floats, if any, are all whole numbers."""
+    floats = [node for node in in_order([root]) if node.kind is float]
+    tables = {id(node.data): node.data for node in floats if node.op is Op.TABLE}
+    numbers = [np.hstack(node.data) for node in floats if node.op is Op.SUM]
+    numbers += [np.array(node.data) for node in floats if node.op is Op.CONSTANT]
+    return all(node.op in _WHOLE and node.high - node.low < 2**50 for node in floats) and all(
+        (own == np.rint(own)).all() for own in (*tables.values(), *numbers)
+    )
 
 
 def _greatest(factor: ByMember) -> int:

@@ -11,6 +11,7 @@ from lrgls_plugin.expressions.unreadable import Unreadable
 
 Guarded = tuple[Truth, Any]
 
+_MANY = 40  # members, among which a search mostly comes once for each of as many values
 _MAX_SORTED = 12  # numbers that a network of minima and maxima sorts
 _DEPENDS = "it needs the positions in a list whose length depends on the values"
 
@@ -181,7 +182,7 @@ class Members(Mutable):
         scalars.note_compared(value)
         if isinstance(value, Hashable) and not isinstance(value, Symbolic) and self._snapshot:
             return self._snapshot.get(value, False)
-        scalars.spend(3 * len(self.items))
+        scalars.spend((3 if len(self.items) < _MANY else 20) * len(self.items))
         return scalars.any(scalars.both(g, scalars.equal(v, value)) for g, v in self.items)
 
     def length(self, scalars: Scalars) -> Number:
@@ -209,6 +210,7 @@ class Entries(Totals):
         self.flavour, self.factory = flavour, int if flavour is collections.Counter else factory
         self._entries: dict[Any, Guarded] = {}
         self.ordered = True  # whether `entries` is in the order that Python's would be
+        self._reached: dict[Any, list[Truth]] = {}  # more reasons for a key to be there
         self._zeroed: dict[Any, Number] = {}  # totals that are 0 while their key is missing
         self._sure: tuple[Any, Truth] = (
             None,
@@ -218,6 +220,10 @@ class Entries(Totals):
     @property
     def entries(self) -> dict[Any, Guarded]:
         scalars, added, self._added = self._scalars, self._added, {}
+        while self._reached:
+            key, reasons = self._reached.popitem()
+            present, group = self._entries[key]
+            self._entries[key] = scalars.any([present, *reasons]), group
         for key, terms in added.items():
             present, old = self._entries.get(key, (False, 0))
             is_zeroed = self.factory is not None or old is self._zeroed.get(key, 0)
@@ -236,6 +242,21 @@ class Entries(Totals):
             self._entries[key] = False, 0.0
         self.ordered &= when is True or self._entries.get(key, (False,))[0] is True
         super().add(key, when, amount)
+
+    def reach(self, scalars: Scalars, key: Any, when: Truth, flavour: type) -> Any:
+        if key not in self._entries:
+            self._entries[key] = (
+                False,
+                Members(scalars, ()) if flavour is set else Items(scalars, list, ()),
+            )
+            self.adopt(self._entries[key][1])
+        self.ordered &= self._entries[key][0] is True
+        self._reached.setdefault(key, []).append(when)
+        return self._entries[key][1]
+
+    def held(self, key: Any) -> Any:
+        """Under a key that is there."""
+        return (self.entries if self._added else self._entries)[key][1]
 
     def note_default(self, scalars: Scalars, key: Any) -> None:
         self._sure = key, scalars.running()

@@ -19,6 +19,7 @@ from lrgls_plugin.expressions.front.calling import (
     unsupported,
     unwrap,
 )
+from lrgls_plugin.expressions.front.classes import can_change, is_users_class
 from lrgls_plugin.expressions.front.purity import PURE_METHODS
 from lrgls_plugin.expressions.front.source import (
     OUTER_VARIABLE,
@@ -42,6 +43,7 @@ from lrgls_plugin.expressions.symbolic.containers import (
     Routine,
     Stream,
 )
+from lrgls_plugin.expressions.symbolic.objects import Instance, construct
 from lrgls_plugin.expressions.symbolic.operations import CHANGES_DATA, Operations
 from lrgls_plugin.expressions.symbolic.pools import Pools, Raised
 from lrgls_plugin.expressions.symbolic.symbols import NEVER, Container, Finite
@@ -90,8 +92,10 @@ class Frame:
 
 
 class Interpreter(Operations):
-    def __init__(self, pools: Pools) -> None:
+    def __init__(self, pools: Pools, owns_objects: bool = False) -> None:
+        """Unless it `owns_objects`, Python makes them, and they cannot change."""
         super().__init__(pools)
+        self._owns_objects, self.might_own_objects = owns_objects, False
         self._frame: Frame
         self._outer: dict[tuple[FunctionType, str], Any] = {}
         self.tests: dict[ast.expr, Test] = {}  # the first of each whose outcome varies
@@ -103,6 +107,10 @@ class Interpreter(Operations):
             return function.call(arguments, keywords)
         if isinstance(function, Symbolic):
             return self.by_key(function, lambda known: self.call(known, arguments, keywords))
+        if is_users_class(function) and can_change(function):
+            if self._owns_objects:
+                return construct(self, function, arguments, keywords)
+            self.might_own_objects = True
         if isinstance(function, MethodDescriptorType | WrapperDescriptorType) and arguments:
             if isinstance(arguments[0], function.__objclass__):
                 return self._call_method(arguments[0], function.__name__, arguments[1:], keywords)
@@ -238,11 +246,16 @@ class Interpreter(Operations):
 
     def _call_method(self, owner: Any, name: str, arguments: Sequence[Any], keywords: Names) -> Any:
         kind = type(owner)
+        if kind is Alternatives and name == "append" and len(arguments) == 1 and not keywords:
+            if all(type(case) is Items and case.flavour is list for _, case in owner.cases):
+                return library.append_to_each(self, owner.cases, *arguments)
         if kind is Alternatives:
             return self.by_cases(
                 owner.cases, lambda case: self._call_method(case, name, arguments, keywords)
             )
-        if name == "__getitem__" and kind in (list, tuple, dict):
+        if kind is Instance:
+            return self.call(owner.attribute(self, name), arguments, keywords)
+        if name == "__getitem__" and kind in (list, tuple, dict, Items, Entries):
             return self.item(owner, *arguments)
         has_parts = any(isinstance(argument, Container) for argument in arguments)
         if kind is arrays.Array or (kind is np.ndarray and has_parts):
@@ -280,6 +293,10 @@ class Interpreter(Operations):
 
     def _attribute(self, owner: Any, name: str) -> Any:
         kind = type(owner)
+        if kind is Instance:
+            return owner.attribute(self, name)
+        if kind is Alternatives and _fields_of(owner):
+            return self.by_cases(owner.cases, lambda case: case.attribute(self, name))
         if kind is arrays.Array and name in ("T", "shape", "size"):
             return arrays.wrap(getattr(owner.cells, name))
         if isinstance(owner, Container):
@@ -353,8 +370,15 @@ class Interpreter(Operations):
                 self._store(inner.value if type(inner) is ast.Starred else inner, part, scope)
         elif isinstance(target, ast.Subscript):
             self.set_item(self.value(target.value, scope), self.value(target.slice, scope), value)
+        elif isinstance(target, ast.Attribute):
+            self.set_item(self._fields(self.value(target.value, scope)), target.attr, value)
         else:
+            raise unsupported(target)
+
+    def _fields(self, owner: Any) -> Any:
+        if not (fields := _fields_of(owner)):
             raise Unreadable("it assigns to an attribute")
+        return fields[0][1] if type(owner) is Instance else Alternatives(self, fields)
 
     def _unpacked(self, value: Any, targets: Sequence[ast.expr]) -> list[Any]:
         if type(value) is Finite and not any(type(t) is ast.Starred for t in targets):
@@ -613,6 +637,16 @@ class Interpreter(Operations):
             owner, key = self.value(target.value, scope), self.value(target.slice, scope)
             amount = self.value(node.value, scope)
             update_item(owner, key)
+        elif isinstance(target, ast.Attribute):
+            owner, amount = (
+                self._fields(self.value(target.value, scope)),
+                self.value(node.value, scope),
+            )
+            is_sum = function is operator.add and self.is_number(amount)
+            if is_sum and (places := places_of(self, owner, target.attr, False)):
+                add_to(self, places, target.attr, amount)
+            else:
+                update_item(owner, target.attr)
         else:
             self._store(
                 target, updated(self.value(target, scope), self.value(node.value, scope)), scope
@@ -832,6 +866,13 @@ class Interpreter(Operations):
 
 def _refuse(reader: Interpreter, node: ast.AST, scope: Scope) -> Any:
     raise unsupported(node)
+
+
+def _fields_of(owner: Any) -> list[Guarded]:
+    """Of each object that it can be. Empty unless the function has made them all."""
+    cases = owner.cases if type(owner) is Alternatives else [(True, owner)]
+    are_own = all(type(case) is Instance for _, case in cases)
+    return [(condition, case.fields) for condition, case in cases] if are_own else []
 
 
 def _are_names(target: ast.Tuple, row: Items) -> bool:

@@ -589,6 +589,12 @@ def _extend(reader: Operations, row: Items | Members, values: Any) -> None:
     row.items.extend((reader.both(when, guard), value) for guard, value in added)
 
 
+def append_to_each(reader: Operations, cases: Sequence[Guarded], value: Any) -> None:
+    reader.spend(len(cases))
+    for chosen, row in cases:
+        row.items.append((reader.both(row.change(reader), chosen), value))
+
+
 def _append(reader: Operations, row: Items | Members, value: Any) -> None:
     _extend(reader, row, Stream([(True, value)]))
 
@@ -669,6 +675,10 @@ def _setdefault(reader: Operations, mapping: Entries, key: Any, default: Any = N
         mapping.flavour, mapping.factory = flavour, None
         return value
 
+    if type(key) is Finite and isinstance(default, Items | Members) and not default.items:
+        if default.flavour in (list, set) and mapping.factory is None:
+            reader.exact = False
+            return reader.group_of(mapping, key, default.flavour)
     return reader.by_key(key, entry)
 
 

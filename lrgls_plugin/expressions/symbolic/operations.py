@@ -185,8 +185,10 @@ class Operations(Scalars):
                 raise Raised from None
         if isinstance(container, Items):
             return self._list_item(container, key)
+        if kind is Entries and container.factory in (list, set) and type(key) is Finite:
+            return self.group_of(container, key, container.factory)
         if kind is Entries and container.surely_has(self, key):
-            return self.by_key(key, lambda known: container.entries[known][1])
+            return self.by_cases([(c, k) for k, c in self.options(key)], container.held)
         if kind is Entries:
             return self.by_key(key, lambda known: self._entry(container, known))
         if kind is Alternatives:
@@ -255,6 +257,16 @@ class Operations(Scalars):
             return merged
         position = self.first(guards)
         return self.among(position, values[: span(position)[1] + 1])
+
+    def group_of(self, mapping: Entries, key: Finite, flavour: type) -> Any:
+        """The list or set under a key. A new one stays empty while its key is missing."""
+        running, cases = mapping.change(self), []
+        for option, chosen in self.options(key):
+            cases.append((chosen, mapping.reach(self, option, self.both(running, chosen), flavour)))
+        self.spend(len(cases))
+        if not all(isinstance(case, Container) for _, case in cases):
+            raise Unreadable("its dict holds more than lists or sets")
+        return Alternatives(self, cases) if len(cases) > 1 else cases[0][1]
 
     def _entry(self, mapping: Entries, key: Any) -> Any:
         present, value = mapping.entries.get(key, (False, NEVER))

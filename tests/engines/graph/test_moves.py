@@ -29,7 +29,9 @@ def annealer():
         for pair in itertools.combinations(column, 2):
             model.add_table(pair, np.where(np.eye(VALUES), np.inf, 0))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(techniques, "_annealing", lambda s: iter(made.append(Annealer(s)) or ()))
+        patch.setattr(
+            techniques, "_annealing", lambda s: iter(made.append(Annealer(s, s.rewritten)) or ())
+        )
         solve_without(model, OTHERS)
     made[0].search.context.controller.clock.reason = None
     return made[0]

@@ -1,5 +1,6 @@
 """Collect what is known of a model of routes, and lay it out as a `Problem`."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from lrgls_plugin.engines.graph.sequences.views import (
     PADDING,
     VEHICLES,
 )
-from lrgls_plugin.expressions.routes import Compiled
+from lrgls_plugin.expressions.reading import NODE_WORK
+from lrgls_plugin.expressions.routes import BackEnd, Compiled
 from lrgls_plugin.transform.rewriting import Rewritten
 
+_SLOWER = 5
 _NEAR = 64  # neighbours of an item
 
 
@@ -73,6 +76,15 @@ class Description:
                 keys[:, item], keys[:, self._before[:, item]].max(1, initial=0) + 1e-6
             )
         return np.argsort(keys, 1).astype(np.int32)
+
+    def is_slower_than_annealing(self, routes: Mapping[Any, BackEnd]) -> bool:
+        """Whether it must call a cost on one long route, where a graph prices just the change."""
+        called = {id(check.function) for check in self._checks if check.part != BREACH}
+        return self._routes == 1 and any(
+            _SLOWER * NODE_WORK * own.reading.meaning.effort < own.compiled.work
+            for own in routes.values()
+            if own.reading and own.compiled and id(own.compiled) in called
+        )
 
     def finish(self) -> tuple[Problem, Probe, float] | None:
         items, routes, probe, view = self._items, self._routes, self._probe, self._view

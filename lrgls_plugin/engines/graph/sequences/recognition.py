@@ -88,6 +88,8 @@ def recognise(
             before = probe.work
             learning.add(c, functions[c], slopes.get(c, 1.0 if c.graded else 0.0))
             yield probe.work - before
+        if learning.is_slower_than_annealing(rewritten.routes):
+            return None
         if found := learning.finish():
             return Routing(*found, [(v, functions[own.function]) for v, own in followers.items()])
     return None
