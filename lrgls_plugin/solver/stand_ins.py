@@ -1,5 +1,6 @@
 """Search a model that stands in for the caller's, and hand the answers back."""
 
+import contextlib
 import time
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lrgls_plugin.clock import RESTART, Part
+from lrgls_plugin.errors import ConstraintError
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.result import Result
 from lrgls_plugin.runtime.context import Shared
@@ -16,7 +18,7 @@ from lrgls_plugin.solver.remote import Search
 from lrgls_plugin.transform.choices import Choices, choices_in, may_have_choices
 from lrgls_plugin.transform.formula import is_clausal
 from lrgls_plugin.transform.penalties import with_hard_constraints
-from lrgls_plugin.transform.surrogates import may_have_sums, surrogate_of
+from lrgls_plugin.transform.surrogates import may_have_sums, surrogate_of, with_checks_apart
 
 _ON_SURROGATE = 0.97  # of the time that is left
 _BEFORE_TRADING, _HOPE = (
@@ -69,7 +71,10 @@ def search_stand_in(
     if has_flags and (choices := choices_in(rewritten, controller.clock.proceed)):
         _on_choices(controller, start, choices, search)
         return True
-    if surrogate := surrogate_of(rewritten, controller.clock):
+    if apart := with_checks_apart(vcsp, rewritten):
+        with contextlib.suppress(ConstraintError):  # a check has needed an earlier one as its guard
+            _on_surrogate(controller, start, apart.observed(), search)
+    elif surrogate := surrogate_of(rewritten, controller.clock):
         _on_surrogate(controller, start, surrogate.observed(), search)
     return False
 

@@ -1,4 +1,4 @@
-"""Replace the functions that only Python can call by the sums that they seem to be."""
+"""Replace functions that have no graph by their checks, or by the sums that they seem to be."""
 
 from dataclasses import replace
 
@@ -6,19 +6,41 @@ import numpy as np
 
 from lrgls_plugin.clock import Clock
 from lrgls_plugin.costs import exact, parse_costs
+from lrgls_plugin.expressions.front.checks import checks_in
+from lrgls_plugin.expressions.front.guards import Rehearsal
+from lrgls_plugin.expressions.front.purity import Purity
 from lrgls_plugin.expressions.sums import Sum, sums_of
 from lrgls_plugin.model.draft import Draft, draft_over
-from lrgls_plugin.model.functions import Function
+from lrgls_plugin.model.functions import Function, Rearranged
 from lrgls_plugin.model.vcsp import Vcsp
-from lrgls_plugin.model.wide import linear
+from lrgls_plugin.model.wide import Wide, linear
 from lrgls_plugin.transform.rewriting import Rewritten
 
-_FEWEST = 8  # variables
+_FEWEST, _WHOLE_PLAN = 8, 20  # variables
 _PLACES = 6  # decimal ones, that are kept of a float
 
 
 def may_have_sums(vcsp: Vcsp) -> bool:
     return any(isinstance(c, Function) and len(c.scope) >= _FEWEST for c in vcsp.wide)
+
+
+def with_checks_apart(vcsp: Vcsp, rewritten: Rewritten) -> Vcsp | None:
+    """Where one rule on a whole plan hides several. It proves nothing."""
+    pieces: dict[Wide, list[Function]] = {}
+    for c, route in rewritten.routes.items():
+        if c.is_hard and not route.reading and 2 * len(c.scope) > len(vcsp.sizes) >= _WHOLE_PLAN:
+            function, positions = c.unwrapped()
+            checks = checks_in(function)
+            if checks and Rehearsal(None if route.compiled else Purity()).is_safe(
+                function, c.domains
+            ):
+                called = [
+                    own if function is c.function else Rearranged(own, positions) for own in checks
+                ]
+                pieces[c] = [replace(c, function=own) for own in called]
+    wide = [own for c in vcsp.wide for own in pieces.get(c, [c])]
+    wide = [c.copy(None) if isinstance(c, Function) else c for c in wide] if pieces else []
+    return replace(vcsp, wide=wide, seen=None) if pieces else None
 
 
 def surrogate_of(rewritten: Rewritten, clock: Clock) -> Vcsp | None:

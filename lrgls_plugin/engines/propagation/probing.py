@@ -165,6 +165,10 @@ class Prober:
         stacked = self._row(dict.fromkeys(self._times, 0), {})
         for measure in excesses.measures(stacked):
             loads = yield from self._loads(measure, are_lengths_known)
+            if loads and not any(
+                max(use.lengths) > 1 for own in loads.values() for use in own.uses
+            ):
+                return []  # tasks of one tick are only packed
             if loads and all(self._explains(loads, measure, k) for k in range(_CHECKS)):
                 return list(loads.values())
             are_lengths_known = False
@@ -246,13 +250,17 @@ class Prober:
             return self._length(a, j, lambda d: clash(a, j, b, k, d)) if is_met else 0
 
         # At first each task is taken to need the same room before all that could clash with it.
+        lane = (yield from self._lanes(clash)) if not self._modes else dict.fromkeys(self._times, 0)
         for a, j, b, k in pairs:
             for own in ((a, j, b, k), (b, k, a, j)):
-                if own[:2] not in found:
+                if own[:2] not in found and lane[a] == lane[b]:
                     found[own[:2]] = lag(*own)
                     yield 5 * self._work
-        lags = [(found[a, j], found[b, k]) for a, j, b, k in pairs]
-        tried = self._random.permutation(len(pairs))[:_PAIR_CHECKS].tolist()
+        lags = [
+            (found[a, j], found[b, k]) if lane[a] == lane[b] else (0, 0) for a, j, b, k in pairs
+        ]
+        order = self._random.permutation(len(pairs)).tolist()
+        tried = order[:_PAIR_CHECKS] + [at for at in order if any(lags[at])][: _PAIR_CHECKS // 2]
         if any(lags[at] != (lag(*pairs[at]), lag(*pairs[at][2:], *pairs[at][:2])) for at in tried):
             if 6 * len(pairs) * self._work > _MAX_WORK:
                 return None
@@ -263,6 +271,15 @@ class Prober:
         if not kept or not all(self._keeps_apart(kept) for _ in range(_CHECKS)):
             return None
         return [self._gap(*pair, *own) for pair, own in kept]
+
+    def _lanes(self, clash: Callable[..., bool]) -> Probe:
+        """Per task, the first that it cannot start together with: one of its machine's."""
+        lane: dict[int, int] = {}
+        for at in self._times:
+            firsts = dict.fromkeys(lane.values())
+            lane[at] = next((other for other in firsts if clash(other, 0, at, 0, 0)), at)
+            yield len(firsts) * self._work
+        return lane
 
     def _alike(self, a: int, b: int) -> list[tuple[int, int, int, int]]:
         """The two in each pair of equal modes."""

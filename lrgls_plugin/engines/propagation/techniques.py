@@ -26,9 +26,12 @@ _LEADING, _SEEKING, _HELPING = 30, 0.4, 0.03  # times the work of all others
 def techniques(search: PropagationSearch, others: Callable[[], float]) -> list[Technique]:
     """`others` gives the sum of the other techniques' shares."""
     rewritten, controller = search.rewritten, search.context.controller
-    if not search.context.vcsp.wide or not all(own.is_native for own in rewritten.routes.values()):
+    in_python = [c for c, own in rewritten.routes.items() if not own.is_native]
+    if not search.context.vcsp.wide or not all(c.is_hard for c in in_python):
         return []
     times = _likely_times(rewritten.vcsp)
+    if in_python and len(times) <= 2:  # only a rule on times can be probed
+        return []
     search.is_schedule, search.amounts = len(times) > 2, _amounts(rewritten.vcsp).sum()
 
     lead = _BESIDE if _cost_terms(rewritten) > _FEW_TERMS else _LEADING

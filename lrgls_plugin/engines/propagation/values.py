@@ -122,7 +122,8 @@ class Values:
         for other, form in self._sloping.get(index, ()) if is_sloping else ():
             rest = _Table(table.entries - other.entries)  # as an end is from its start
             if rest.pieces and not any(piece.slope for piece in rest.pieces):
-                return combined([(form, 1), (self._whole_number(index, rest, BOTH), 1)])
+                both = combined([(form, 1), (self._whole_number(index, rest, BOTH), 1)])
+                return form_of(*constraints.single(both))  # so that its users become edges
         side = 2 * constraints.variable(table.low, table.high, owner=self._owner(index))
         if is_sloping and pull != BOTH and table.bends != BOTH and table.bends != pull:
             sign = 1 if pull == DOWN else -1  # a convex cost is the greatest of its lines

@@ -34,7 +34,7 @@ _EQUAL, _DIFFERENT = 4, 5
 _TOTAL, _STEP = "_lrgls_breaches", "_lrgls_step"
 _GO_ON, _BREAK, _RETURN = range(3)  # what follows a breach
 _LONGEST_RANGE = 1_000_000
-BUILT_INS = frozenset({"all", "any", "range"})  # which the rewriting takes at their word
+BUILT_INS = frozenset({"all", "any", "bool", "range"})  # which the rewriting takes at their word
 
 
 def flag(holds: Any, wanted: bool) -> float:
@@ -280,6 +280,8 @@ class _Rewriter:
 
     def _call(self, node: ast.Call, wanted: bool, thorough: bool) -> ast.expr:
         match node:
+            case ast.Call(ast.Name("bool"), [inner], []) if "bool" not in self._shadowed:
+                return self._distance(inner, wanted, thorough)
             case ast.Call(ast.Attribute(ast.Compare(a, [op], [b]), method), [], []) if method == (
                 "all" if wanted else "any"
             ) and isinstance(op, _COMPARISONS):

@@ -7,7 +7,9 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from lrgls_plugin.expressions.front.breaches import HELPERS, distance_function, gap
+import numpy as np
+
+from lrgls_plugin.expressions.front.breaches import HELPERS, RELATIONS, distance_function, gap, gaps
 
 _MAX_KINDS, _MAX_NAMES = 40, 3
 _REALS = (int, float, numbers.Real)
@@ -21,6 +23,7 @@ class Excesses:
         self._sees_names = False
         helpers: dict[str, Any] = HELPERS | {
             "_lrgls_gap": self._noting,
+            "_lrgls_gaps": self._noting_columns,
             "_lrgls_between": lambda r, s, a, b, c: (
                 self._noting(r, a, b, True, 2) or self._noting(s, b, c, True, 2)
             ),
@@ -35,6 +38,19 @@ class Excesses:
             names = self._sees_names and dict(sys._getframe(depth).f_locals)
             self._seen.append((a, b, abs(float(a) - float(b)) + is_strict, names))
         return distance
+
+    def _noting_columns(self, relation: int, a: Any, b: Any, wanted: bool) -> float:
+        """For arrays, in which a column is one kind of quantity."""
+        sides = [
+            np.reshape(own, (len(own), -1)) for own in np.broadcast_arrays(*np.atleast_1d(a, b))
+        ]
+        failing = RELATIONS[relation](*sides) != wanted
+        worst = np.where(failing, np.abs(sides[0] - sides[1]), -1).argmax(0)
+        for column in np.flatnonzero(failing.any(0)).tolist():
+            left, right = (own.item(worst[column], column) for own in sides)
+            self._noting(relation, left, right, wanted)
+            self._seen[-1] = *self._seen[-1][:3], {"column": column}
+        return gaps(relation, a, b, wanted)
 
     def _run(self, arguments: Sequence[Any], sees_names: bool) -> list[Any]:
         self._seen, self._sees_names = [], sees_names

@@ -18,7 +18,13 @@ from typing import Any
 import numpy as np
 
 from lrgls_plugin.expressions.front.calling import outer_value, unwrap
-from lrgls_plugin.expressions.front.purity import Purity, is_generated, is_library, is_trusted
+from lrgls_plugin.expressions.front.effects import has_fixed_sizes, keeps_to_itself
+from lrgls_plugin.expressions.front.purity import (
+    Purity,
+    is_library,
+    is_trusted,
+    is_written,
+)
 from lrgls_plugin.expressions.front.source import definition_of
 from lrgls_plugin.expressions.front.traces import traces_in
 from lrgls_plugin.expressions.unreadable import Unreadable
@@ -103,12 +109,10 @@ class Rehearsal:
             if not pending:
                 members = (getter_of(k, n) or getattr(k, n, None) for k in classes for n in names)
                 pending = [m for m in members if type(m) is FunctionType and m not in functions]
-                pending = [member for member in pending if _is_written(member)]
+                pending = [member for member in pending if is_written(member)]
         return True
 
     def _ends(self, function: FunctionType, values: list[Any], has_short_ranges: bool) -> bool:
-        if self._purity and not self._purity.is_pure(function):
-            return False
         try:
             nodes = list(ast.walk(definition_of(function)))
             if traces_in(nodes):
@@ -118,7 +122,12 @@ class Rehearsal:
         attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
         modules = [value for value in values if isinstance(value, ModuleType)]
         values = values + [getattr(module, name, None) for module in modules for name in attributes]
+        if self._purity and not self._purity.is_pure(function):
+            if not keeps_to_itself(self._purity, nodes, values):
+                return False
         endless = _ENDLESS[has_short_ranges:]
+        if has_fixed_sizes(nodes):
+            endless = tuple([own for own in endless if own not in (np.zeros, np.ones)])
         is_recursive = any(value is function for value in values)
         calls_endless = any(value is own for value in values for own in endless)
         return not (is_recursive or calls_endless or any(map(_may_not_end, nodes)))
@@ -135,7 +144,7 @@ def _code_in(root: Any) -> set[Any] | None:
     while pending and len(seen) < _MAX_OBJECTS:
         thing = pending.pop()
         if type(thing) is FunctionType:
-            found.update([thing] * _is_written(thing))
+            found.update([thing] * is_written(thing))
         elif isinstance(thing, type):
             found.update([thing] * (not is_trusted(thing)))
         elif not isinstance(thing, ModuleType):
@@ -143,10 +152,6 @@ def _code_in(root: Any) -> set[Any] | None:
             seen.update(map(id, parts))
             pending += parts
     return None if pending else found
-
-
-def _is_written(function: FunctionType) -> bool:
-    return not (is_library(function) or is_generated(function))
 
 
 def _may_not_end(node: ast.AST) -> bool:

@@ -154,6 +154,10 @@ def is_generated(method: Any) -> bool:
     return code is None or by_dataclass or method.__module__ in (*_TRUSTED_MODULES, "functools")
 
 
+def is_written(function: FunctionType) -> bool:
+    return not (is_library(function) or is_generated(function))
+
+
 def _is_plain(method: FunctionType, kind: type) -> bool:
     """Whether it has no loop of its own, and reaches none of the user's other code."""
     names = method.__code__.co_names

@@ -6,6 +6,7 @@ import functools
 import linecache
 import re
 import warnings
+import weakref
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ Definition = ast.FunctionDef | ast.Lambda
 OUTER_VARIABLE = "it assigns to a variable outside itself"
 COPY = "<lrgls copy>"  # the file name of code that is compiled again
 _QUIET = ("ignore", None, Warning, re.compile(re.escape(COPY)), 0)
+_made: weakref.WeakKeyDictionary[FunctionType, Definition] = weakref.WeakKeyDictionary()
 
 
 class Body(NamedTuple):
@@ -31,8 +33,15 @@ class Body(NamedTuple):
 
 
 def definition_of(function: FunctionType) -> Definition:
+    if function in _made:
+        return _made[function]
     code = function.__code__
     return _definition(code, code.co_filename, "".join(linecache.getlines(code.co_filename)))
+
+
+def remember_definition(function: FunctionType, definition: Definition) -> None:
+    """For a function that was made from a syntax tree."""
+    _made[function] = definition
 
 
 @functools.lru_cache(1024)

@@ -5,6 +5,7 @@ import itertools
 import random
 from collections import Counter
 
+import numpy as np
 import pytest
 from random_models import solve_only
 
@@ -39,7 +40,9 @@ def project(times=range(HORIZON), span=int):
 
 
 def assert_reaches(model, cost):
-    result = solve_only(model, "propagation neighbourhoods", target_cost=cost, time_limit=30)
+    result = solve_only(
+        model, "propagation neighbourhoods stand-ins", target_cost=cost, time_limit=30
+    )
     assert result.cost == cost
 
 
@@ -272,3 +275,42 @@ def test_a_cycle_of_delays_is_refuted_whatever_the_horizon():
     for i in range(3):
         model.add_predicate([i, (i + 1) % 3], lambda a, b: a + 1 <= b)
     assert solve_only(model, "propagation", time_limit=30).status == "infeasible"
+
+
+def one_rule_on_lanes(tasks, precedences):
+    def is_valid(*starts):
+        if any(starts[i] + tasks[i][1] > starts[j] for i, j in precedences):
+            return False
+        for lane in range(LANES):
+            pairs = zip(starts, tasks, strict=True)
+            busy = sorted((s, s + length) for s, (_, length, own) in pairs if own == lane)
+            if any(a[1] > b[0] for a, b in itertools.pairwise(busy)):
+                return False
+        return True
+
+    return is_valid
+
+
+def one_rule_in_numpy(tasks, precedences):
+    def is_valid(*starts):
+        for i, j in precedences:
+            if starts[i] + tasks[i][1] > starts[j]:
+                return False
+        use = np.zeros((2 * HORIZON, LANES), int)
+        for start, (_, length, lane) in zip(starts, tasks, strict=True):
+            use[start : start + length, lane] += 1
+        return bool((use <= 1).all())
+
+    return is_valid
+
+
+@pytest.mark.parametrize("rule", [one_rule_on_lanes, one_rule_in_numpy])
+def test_one_rule_for_a_whole_plan_is_taken_apart(rule, monkeypatch):
+    monkeypatch.setattr("lrgls_plugin.transform.surrogates._WHOLE_PLAN", 10)
+    (tasks, precedences), model = planted(), Model()
+    model.add_variables(range(len(tasks)), HORIZON)
+    model.add_predicate(range(len(tasks)), rule(tasks, precedences))
+    model.add_cost_function(
+        range(len(tasks)), lambda *at: max(s + t[1] for s, t in zip(at, tasks, strict=True))
+    )
+    assert_reaches(model, END)
