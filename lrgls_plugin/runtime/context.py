@@ -61,9 +61,14 @@ class Context:
     def reporter(self, source: str) -> Reporter:
         return Reporter(self.controller, source)
 
-    def share_work(self, techniques: Iterable[Technique], progress: Callable[[], object]) -> Steps:
+    def share_work(
+        self,
+        techniques: Iterable[Technique],
+        progress: Callable[[], object],
+        is_timed: bool = False,
+    ) -> Steps:
         """Run these side by side. `progress()` changes when a step was useful."""
-        return share_work(techniques, progress, self._emphasis)
+        return share_work(techniques, progress, self._emphasis, is_timed)
 
     def _emphasis(self, technique: str) -> float:
         """Each worker but the first leans its own way."""

@@ -384,6 +384,11 @@ class Controller:
         log.info("%.3f s: cost %s, bound %s", *self.history[-1])
 
 
+def giving_up(left: float) -> Callable[[Controller, np.ndarray], None]:
+    """An opening, after which a search stops empty-handed once this part of its time is left."""
+    return lambda controller, start: setattr(controller, "gives_up", left)
+
+
 def set_up_work(vcsp: Vcsp) -> int:
     """About what laying a model out for an engine takes."""
     return 10 * check_work(vcsp) + 2 * vcsp.size

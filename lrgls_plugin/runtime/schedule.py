@@ -1,11 +1,13 @@
 """Share work between techniques by the progress each has made."""
 
+import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from lrgls_plugin import startup
 from lrgls_plugin.faults import is_fault
-from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
+from lrgls_plugin.work import MICROSECOND, MILLISECOND, SECOND, Steps
 
 _STEP_OVERHEAD = 30 * MICROSECOND
 _REWARD = 5.0  # extra shares for a technique that has just made progress
@@ -94,10 +96,12 @@ def share_work(
     techniques: Iterable[Technique],
     progress: Callable[[], object],
     emphasis: Callable[[str], float],
+    is_timed: bool = False,
 ) -> Steps:
     """Stride scheduling (Waldspurger and Weihl). `progress()` changes when a step was useful.
 
-    `emphasis(name)` multiplies a technique's share.
+    `emphasis(name)` multiplies a technique's share. If it `is_timed`, steps are charged the time
+    that they take, which counted work can miss by far.
     """
     active = [technique for technique in techniques if emphasis(technique.name) > 0]
     total, now = 0, 0.0
@@ -112,7 +116,7 @@ def share_work(
             return
         technique, share = min(ready, key=lambda pair: pair[0]._turn)
         now = max(now, technique._turn)
-        before = progress()
+        before, began = progress(), _seconds()
         try:
             work = next(technique.steps, None)
         except Exception as error:
@@ -132,5 +136,10 @@ def share_work(
         trust = 1 if technique.is_steady else 1 - stagnation**4 / 2
         share = (share * emphasis(technique.name)) ** trust
         reward = _REWARD * technique._last_progress / total
-        technique._turn = now + work / (share * (1 + reward))
+        charge = max(_seconds() - began, 0) * SECOND + _STEP_OVERHEAD if is_timed else work
+        technique._turn = now + charge / (share * (1 + reward))
         yield work
+
+
+def _seconds() -> float:
+    return time.monotonic() - startup.loading.seconds

@@ -97,7 +97,9 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
         others += sums.techniques(on_guesses, partial(total_share, techniques))
     on_bounds = PropagationSearch(context, rewritten, context.reporter("propagation"), check)
     techniques = others + propagation.techniques(on_bounds, lambda: total_share(others))
-    return context.share_work(techniques, lambda: context.controller.version)
+    # Without a time limit the clock must have no say, so that a seed fixes the whole run.
+    is_timed = context.controller.clock.limit is not None and bool(rewritten.routes)
+    return context.share_work(techniques, lambda: context.controller.version, is_timed)
 
 
 def _with_relaxation(search: SumSearch, others: list[Technique]) -> list[Technique]:

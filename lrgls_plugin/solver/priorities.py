@@ -13,7 +13,7 @@ import numpy as np
 from lrgls_plugin.clock import Part
 from lrgls_plugin.costs import Exact
 from lrgls_plugin.result import Result
-from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.runtime.controller import Controller, giving_up
 from lrgls_plugin.solver.remote import Search
 from lrgls_plugin.transform.levels import weighted
 
@@ -80,16 +80,15 @@ def _hoping(controller: Controller, start: np.ndarray, search: Any) -> bool:
         is_met = _met(controller, len(higher)) == higher
         return len(controller.seen.excluding) > undefined or not is_met
 
-    def give_up_early(stage: Controller, start: np.ndarray) -> None:
-        stage.gives_up = 1 - _HOPE
-
     if controller.options.target_cost is not None:
         return False
     controller.level = vcsp.levels[-1]
     factors: dict[int, Exact] = dict.fromkeys(vcsp.levels, 1)
     options = replace(controller.options, on_improvement=forward, progress=False)
     best, model = controller.incumbent, weighted(vcsp, factors, higher)
-    stage = search(model, options, Part(clock, 1), best.x if best else start, opening=give_up_early)
+    stage = search(
+        model, options, Part(clock, 1), best.x if best else start, opening=giving_up(1 - _HOPE)
+    )
     assert stage.incumbent
     controller.python_calls, controller.work = stage.python_calls, controller.work + stage.work
     controller.offer(stage.incumbent.x)

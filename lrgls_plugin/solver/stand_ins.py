@@ -12,9 +12,8 @@ from lrgls_plugin.errors import ConstraintError
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.result import Result
 from lrgls_plugin.runtime.context import Shared
-from lrgls_plugin.runtime.controller import Controller
+from lrgls_plugin.runtime.controller import Controller, giving_up
 from lrgls_plugin.solver.functions import rewrite
-from lrgls_plugin.solver.remote import Search
 from lrgls_plugin.transform.choices import Choices, choices_in, may_have_choices
 from lrgls_plugin.transform.formula import is_clausal
 from lrgls_plugin.transform.penalties import with_hard_constraints
@@ -37,15 +36,12 @@ def search_without_penalties(controller: Controller, start: np.ndarray, search: 
     def forward(result: Result) -> None:
         controller.offer(result._indices)
 
-    def give_up_early(stage: Controller, start: np.ndarray) -> None:
-        stage.gives_up = 1 - _HOPE
-
     def is_no_trade() -> bool:
         return controller.cost is not None and controller.cost - floor <= hard.least
 
     options = replace(controller.options, on_improvement=forward, progress=False)
     part = Part(clock, _BEFORE_TRADING, is_no_trade)
-    stage = search(hard.vcsp, options, part, start, opening=give_up_early)
+    stage = search(hard.vcsp, options, part, start, opening=giving_up(1 - _HOPE))
     assert stage.incumbent
     controller.offer(stage.incumbent.x)
     controller.work, controller.python_calls = controller.work + stage.work, stage.python_calls
@@ -59,9 +55,7 @@ def search_without_penalties(controller: Controller, start: np.ndarray, search: 
     return clock.stopped()
 
 
-def search_stand_in(
-    controller: Controller, start: np.ndarray, shared: Shared, search: Search
-) -> bool:
+def search_stand_in(controller: Controller, start: np.ndarray, shared: Shared, search: Any) -> bool:
     """False if the model itself must still be searched. Its rewriting may be left in `shared`."""
     vcsp = controller.vcsp
     has_flags = may_have_choices(vcsp) and not is_clausal(vcsp)
@@ -79,9 +73,7 @@ def search_stand_in(
     return False
 
 
-def _on_surrogate(
-    controller: Controller, start: np.ndarray, surrogate: Vcsp, search: Search
-) -> None:
+def _on_surrogate(controller: Controller, start: np.ndarray, surrogate: Vcsp, search: Any) -> None:
     """It ends once the real functions disagree with it."""
     clock, due = controller.clock, 0.0
 
@@ -96,7 +88,13 @@ def _on_surrogate(
         return False
 
     options = replace(controller.options, on_improvement=forward, progress=False, prove=False)
-    stage = search(surrogate, options, Part(clock, _ON_SURROGATE), start)
+    stage = search(
+        surrogate,
+        options,
+        Part(clock, _ON_SURROGATE),
+        start,
+        opening=giving_up(controller.gives_up),
+    )
     assert stage.incumbent
     controller.offer(stage.incumbent.x)
     controller.work += stage.work
@@ -104,9 +102,7 @@ def _on_surrogate(
         clock.stop("interrupt")
 
 
-def _on_choices(
-    controller: Controller, start: np.ndarray, choices: Choices, search: Search
-) -> None:
+def _on_choices(controller: Controller, start: np.ndarray, choices: Choices, search: Any) -> None:
     best, clock = controller.incumbent, controller.clock
     controller.challenge()  # the bound comes back when there is no time left for that
     clock.proceed()
@@ -116,7 +112,13 @@ def _on_choices(
 
     options = replace(controller.options, on_improvement=forward, progress=False)
     known = best.x if best and controller.cost is not None else start
-    stage = search(choices.vcsp, options, Part(clock, 1), choices.project(known))
+    stage = search(
+        choices.vcsp,
+        options,
+        Part(clock, 1),
+        choices.project(known),
+        opening=giving_up(controller.gives_up),
+    )
     assert stage.incumbent
     controller.offer(choices.lift(stage.incumbent.x))
     controller.work, controller.python_calls = controller.work + stage.work, stage.python_calls

@@ -26,6 +26,7 @@ from lrgls_plugin.transform.rewriting import Rewritten
 from lrgls_plugin.transform.wrappers import Wrappers
 
 _HUGE = 30  # times what any other cost typically changes by
+_GRADED = 10  # times that, for a cost by the unit, which is more often meant to be paid
 _SAMPLES = 8  # for each piece of code
 
 
@@ -60,7 +61,7 @@ def with_hard_constraints(vcsp: Vcsp, proceed: Callable[[], None]) -> Hardened |
 
 
 def _steps(alike: list[Function], proceed: Callable[[], None]) -> tuple[Any, Any]:
-    """The least that they were seen to charge, if ever nothing; and their typical change."""
+    """What they count as charging at least, or 0 if never seen free; and their typical change."""
     random, costs, changes = np.random.default_rng(0), list[Any](), list[Any]()
     for rank in range(_SAMPLES):
         proceed()
@@ -73,7 +74,7 @@ def _steps(alike: list[Function], proceed: Callable[[], None]) -> tuple[Any, Any
         costs += pair
         changes += [abs(pair[0] - pair[1])] if None not in pair else []
     steps = sorted(filter(None, changes)) or sorted(filter(None, costs)) or [0]
-    return min([steps[0], *filter(None, costs)]) * (0 in costs), steps[len(steps) // 2]
+    return min([steps[0], *filter(None, costs)]) * (0 in costs) / _GRADED, steps[len(steps) // 2]
 
 
 def _huge(steps: Iterable[tuple[Any, Any]]) -> Any:

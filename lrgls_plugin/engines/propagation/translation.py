@@ -192,12 +192,12 @@ class _Translator:
 
     def _add_tables(self, block: blocks.Tables) -> Steps:
         costs = block.costs
-        if costs.values.dtype == object or max(-costs.span[0], costs.span[1]) * self._scale > 2**50:
+        if max(-costs.span[0], costs.span[1]) * self._scale > 2**50:
             raise Unfit
-        is_exact = type(self._scale) is int
-        entries = costs.values * (
-            self._scale // costs.denominator if is_exact else 1 / costs.denominator
-        )
+        if type(self._scale) is int:
+            entries = costs.values.astype(np.int64) * (self._scale // costs.denominator)
+        else:
+            entries = np.asarray(costs.values / costs.denominator, float)
         if costs.forbids and block.is_costly:  # so that what is forbidden needs no level
             entries = np.where(costs.forbidden, entries[~costs.forbidden].max(), entries)
         for scope in block.scopes.tolist():

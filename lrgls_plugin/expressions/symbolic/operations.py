@@ -408,6 +408,9 @@ class Operations(Scalars):
                     return self._is_permutation(row, known)
             if all(not isinstance(side, Items) or side.is_narrow for side in (a, b)):
                 return self.equal(self.finite(a), self.finite(b))
+            for row, other in ((a, b), (b, a)):
+                if type(row) is Items and not row.is_plain and type(other) in (list, tuple):
+                    return self._spells(row, other)
         left, right = self.listed(a), self.listed(b)
         if function is operator.eq:
             return len(left) == len(right) and self.all(map(self.same, left, right))
@@ -420,6 +423,23 @@ class Operations(Scalars):
                 self.truth(self.operate(strict, x, y)), self.both(self.same(x, y), result)
             )
         return result
+
+    def _spells(self, row: Items, known: Sequence[Any]) -> Truth:
+        """Whether a list of uncertain length has just these items."""
+        self.exact, truths = False, []
+        self.spend(5 * len(row.items) * len(known))
+        seen: list[Truth] = [True, *[False] * len(known)]  # that so many have come before
+        for guard, value in row.items:
+            fits = [*(self.same(value, own) for own in known), False]
+            truths += [
+                self.negate(self.all([guard, here, self.negate(fit)]))
+                for here, fit in zip(seen, fits, strict=True)
+            ]
+            seen = [
+                self.truth(self.select(guard, before, here))
+                for before, here in zip([False, *seen], seen, strict=False)
+            ]
+        return self.all([*truths, seen[-1]])
 
     def _constants(self, row: Any) -> list[Any] | None:
         unknown = type(row) is Sorted or (
