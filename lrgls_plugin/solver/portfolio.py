@@ -41,6 +41,7 @@ from lrgls_plugin.work import MILLISECOND, Steps
 _TABLES, _LATE_TABLES = 3, 8
 _BESIDE_TABLES = {"repair": 1, "backtracking": 0.3}
 _ENCODED_TABLES, _ENCODED_WIDE = (0.5, 0), (1, 0.5)
+_BESIDE_ORDERS = 0.1  # of propagation's share
 _ONE_HOT, _ONE_HOT_NEAR_ITS_BOUND = 2, 8
 
 _EASY = 20 * MILLISECOND  # work after which an easy model is solved, and costly set-ups may begin
@@ -96,7 +97,11 @@ def _on_model(context: Context, rewritten: Rewritten) -> Steps:
         on_guesses = SumSearch(context, guessed.vcsp, reporter.unproven(), guessed.routes)
         others += sums.techniques(on_guesses, partial(total_share, techniques))
     on_bounds = PropagationSearch(context, rewritten, context.reporter("propagation"), check)
-    techniques = others + propagation.techniques(on_bounds, lambda: total_share(others))
+
+    def beside() -> float:
+        return total_share(others) * (_BESIDE_ORDERS if on_graph.has_leading_order else 1)
+
+    techniques = others + propagation.techniques(on_bounds, beside)
     # Without a time limit the clock must have no say, so that a seed fixes the whole run.
     is_timed = context.controller.clock.limit is not None and bool(rewritten.routes)
     return context.share_work(techniques, lambda: context.controller.version, is_timed)

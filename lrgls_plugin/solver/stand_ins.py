@@ -20,10 +20,8 @@ from lrgls_plugin.transform.penalties import with_hard_constraints
 from lrgls_plugin.transform.surrogates import may_have_sums, surrogate_of, with_checks_apart
 
 _ON_SURROGATE = 0.97  # of the time that is left
-_BEFORE_TRADING, _HOPE = (
-    0.85,
-    0.3,
-)  # of it, and of that: with no answer, penalties are paid after all
+_BEFORE_TRADING = 0.85  # of it, where breaking a rule might pay
+_HOPE = 0.25  # of that, after which a search with no answer pays penalties after all
 _BETWEEN_CHECKS = 15  # times as long as one takes
 
 

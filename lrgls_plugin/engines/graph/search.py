@@ -23,6 +23,16 @@ class GraphSearch:
     is_sequence: bool = False  # or it is being probed for one
     setbacks: int = 0  # runs on the sequence, in a row, that ended behind another technique
 
+    def note_run(self, cost: float | None) -> None:
+        """The best that the runs on the sequence have reached, if any was feasible."""
+        best = self.context.controller.cost
+        is_behind = best is not None and (cost is None or cost > float(best) + 1e-6 * abs(cost))
+        self.setbacks = self.setbacks + 1 if is_behind else 0
+
+    @property
+    def has_leading_order(self) -> bool:
+        return self.is_sequence and not self.setbacks
+
     @property
     def guessed(self) -> Rewritten:
         """Annealing proves nothing, so it may believe every reading."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.engines.graph.differences import differing_pairs, permutations_in
+from lrgls_plugin.engines.graph.lanes.shape import may_have_lanes
 from lrgls_plugin.engines.graph.peaks import peak_of
 from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.engines.graph.sequences.rows import Row, row_of
@@ -30,9 +31,13 @@ def techniques(search: GraphSearch) -> list[Technique]:
 
 def _on_sequences(search: GraphSearch) -> list[Technique]:
     context, rewritten = search.context, search.rewritten
-    if not (
-        context.allows("sequences") and _has_costs(rewritten.vcsp) and (row := row_of(rewritten))
-    ):
+    if not _has_costs(rewritten.vcsp):
+        return []
+    if context.allows("sequences") and (row := row_of(rewritten)):
+        name, steps = "sequences", _recreating(search, row)
+    elif context.allows("lanes") and context.vcsp.wide and may_have_lanes(rewritten.vcsp):
+        name, steps = "lanes", _ordering(search)
+    else:
         return []
     search.is_sequence = True
     start = _EASY if search.bits < _PROVABLE_BITS else 0
@@ -40,7 +45,7 @@ def _on_sequences(search: GraphSearch) -> list[Technique]:
     def share() -> float:
         return _LEADING * _lead(search) / 3 ** min(max(search.setbacks - 1, 0), 4) + _HELPING
 
-    return [Technique("sequences", _recreating(search, row), share, start, is_steady=True)]
+    return [Technique(name, steps, share, start, is_steady=True)]
 
 
 def _lead(search: GraphSearch) -> float:
@@ -55,6 +60,12 @@ def _recreating(search: GraphSearch, row: Row) -> Steps:
     with startup.loading:
         from lrgls_plugin.engines.graph.sequences.runs import sequence_runs
     yield from sequence_runs(search, row)
+
+
+def _ordering(search: GraphSearch) -> Steps:
+    with startup.loading:
+        from lrgls_plugin.engines.graph.lanes.runs import lane_runs
+    yield from lane_runs(search)
 
 
 def _on_values(search: GraphSearch) -> list[Technique]:
@@ -73,7 +84,7 @@ def _on_values(search: GraphSearch) -> list[Technique]:
         return []
 
     def share() -> float:
-        if search.is_sequence and not search.setbacks:
+        if search.has_leading_order:
             return _HELPING
         lead = _LEADING / 3 ** min(search.ties, 4) if has_costs else _HELPING
         return _HELPING + lead * _lead(search)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lrgls_plugin.engines.graph.cooling import cooling_runs
 from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.engines.graph.sequences.arrays import (
     BEST_BREACH,
@@ -20,12 +21,9 @@ from lrgls_plugin.engines.graph.sequences.rows import Row
 from lrgls_plugin.work import MICROSECOND, MILLISECOND, Steps
 
 _FIRST_RUN = 200 * MICROSECOND  # per item
-_GROWTH, _PATIENT_GROWTH = 4, 1.6  # without a time limit, a run must end before patience does
-_LAST = 30  # a run takes all the time that is left, if that is under this many times its length
 _HOT, _COLD = 1.2, 0.04  # in what moving an item typically costs
 _AMPLE = 20 * MILLISECOND  # of work per item, with which a run starts at its hottest
 _LURE = 0.5, 0.1  # what arcs that cost nothing weigh, at the start and at the end of a run
-_STEPS = 50  # of a run, at least
 _MAX_MISTAKES = 20
 
 
@@ -49,39 +47,23 @@ class _Runs:
         self._offset: float | None = None  # of the model's cost over the plan's
 
     def steps(self) -> Steps:
-        context, clock = self._search.context, self._search.context.controller.clock
-        items, spent, seconds = self._routing.probe.items, 0, 1e-9
-        length = float(_FIRST_RUN * items)
-        while self._mistakes < _MAX_MISTAKES:
-            left = clock.remaining()
-            affordable = left * spent / seconds if spent else math.inf
-            longest = context.controller.longest_run * spent / seconds if spent else math.inf
-            length = max(min(length, longest), MILLISECOND)
-            is_last, done, progress = affordable < min(_LAST * length, longest), 0, 0.0
-            length = max(affordable, MILLISECOND) if is_last else length
-            hot = max(_HOT * min(length / items / _AMPLE, 1) ** 0.5, 4 * _COLD)
-            while progress < 1 and self._mistakes < _MAX_MISTAKES:
-                began = clock.elapsed()
-                work = self._step(hot, progress, min(context.slice, length / _STEPS))
-                done, spent, seconds = done + work, spent + work, seconds + clock.elapsed() - began
-                progress = (
-                    1.01 * (1 - clock.remaining() / left) if is_last and left else done / length
-                )
-                yield work
-            cost, (breach, own) = context.controller.cost, self._reported
-            is_behind = cost is not None and (
-                breach or self._offset is None or own + self._offset > float(cost) + 1e-6 * abs(own)
-            )
-            self._search.setbacks = self._search.setbacks + 1 if is_behind else 0
-            length *= _PATIENT_GROWTH if clock.limit is None else _GROWTH
+        items = self._routing.probe.items
+        for run in cooling_runs(self._search.context, _FIRST_RUN * items):
+            hot = max(_HOT * min(run.length / items / _AMPLE, 1) ** 0.5, 4 * _COLD)
+            for progress, budget in run:
+                yield run.count(self._step(hot, progress, budget))
+                if self._mistakes >= _MAX_MISTAKES:
+                    return
+            breach, cost = self._reported
+            self._search.note_run(None if breach or self._offset is None else cost + self._offset)
 
-    def _step(self, hot: float, progress: float, budget: float) -> int:
+    def _step(self, hot: float, progress: float, budget: int) -> int:
         problem, probe, scale, _ = self._routing
-        plan, progress = self._plan, min(progress, 1)
+        plan = self._plan
         if not problem.pays_arcs:
             plan.totals[ON_LENGTH] = _LURE[0] * (_LURE[1] / _LURE[0]) ** progress
         temperature = scale * hot * (_COLD / hot) ** progress
-        work = recreate(problem, probe.view, plan, temperature, self._rng, int(budget) + 1)
+        work = recreate(problem, probe.view, plan, temperature, self._rng, budget)
         self._mistakes += bool(plan.counters[MISSING])
         self._report()
         return work + 30 * MICROSECOND
