@@ -17,7 +17,7 @@ PARKED = 3  # one more fill: the missing items are put at the end of some route
 # Columns of Plan.prices, per route. The first three are also what a check's PART may be.
 COST, BREACH, PEAK, LENGTH, STAYS, OVERLOAD = range(6)
 SIZE, HASH, TOUCHED = range(3)  # columns of Plan.routes
-LOGGED, CHANGED, MISSING, WORK, ROUND, IS_BEST = range(6)  # entries of Plan.counters
+LOGGED, CHANGED, MISSING, WORK, ROUND, IS_BEST, PARKING = range(7)  # entries of Plan.counters
 # Entries of Plan.totals. The multipliers of breaches and overloads, and what arcs weigh.
 ON_BREACH, ON_OVERLOAD, ON_LENGTH, TARGET, BEST_BREACH, BEST_COST = range(6)
 RANK = 6  # where, among the places that the guide likes most, the best one lately lay
@@ -102,10 +102,11 @@ def new_plan(problem: Problem, view: View, fixed: np.ndarray) -> Plan:
         cache=np.zeros((_CACHE, PEAK + 1)),
         cache_keys=np.zeros(_CACHE, np.int64),
         totals=np.array([1, 1, 1, np.inf, np.inf, np.inf, 0]),
-        counters=np.zeros(IS_BEST + 1, np.int64),
+        counters=np.zeros(PARKING + 1, np.int64),
         scratch=new_scratch(view, fixed),
     )
     plan.counters[MISSING] = items
+    plan.counters[PARKING] = problem.is_bag.argmax() if problem.is_bag.any() else -1
     plan.prices[:routes, LENGTH] = problem.arcs.diagonal()[items:]
     plan.prices[-1, LENGTH] = plan.prices[:routes, LENGTH].sum()
     return plan

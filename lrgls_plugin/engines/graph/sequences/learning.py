@@ -159,17 +159,10 @@ class Learning(Statements):
                 for fill in self._fills(c)
                 if fill != BARE and self._takes_parts(function, fill, partial)
             ]
-            self._checks.append(
-                Check(
-                    True,
-                    [*fills, PARKED][0],
-                    function,
-                    COST if slope else BREACH,
-                    0,
-                    scale,
-                    everywhere,
-                )
-            )
+            applies = everywhere if slope or self._routes == 1 else self._crowded(function) != 0
+            part, fill = COST if slope else BREACH, [*fills, PARKED][0]
+            own = applies if applies.any() else everywhere
+            self._checks.append(Check(True, fill, function, part, 0, scale, own))
         self._is_ordered |= self._checks[-1].applies & (not is_unordered)
         if not (slope or is_unordered or self._arcs.any() or self._rough.any()):
             self._add_lure(function, self._checks[-1].applies)
@@ -190,6 +183,11 @@ class Learning(Statements):
         elif fit.quality > _TELLING:
             self._rough += fit.arcs
         return is_exact
+
+    def _crowded(self, function: Compiled) -> np.ndarray:
+        """Its answer with all items on each route."""
+        orders, routes = self._probe.orders(1), range(self._routes)
+        return np.array([self._probe.price(function, orders, route)[0] for route in routes])
 
     def _takes_parts(self, function: Compiled, fill: int, partial: np.ndarray | None) -> bool:
         tours = self._samples(4) if partial is None else partial
@@ -241,7 +239,7 @@ class Learning(Statements):
 
     def _add_lure(self, function: Compiled, applies: np.ndarray) -> None:
         """No cost has arcs, but a limit has. Short routes then leave room for more."""
-        route = int(applies.argmax())
+        route = int(np.argmax(applies * self._crowded(function)))
         if self._items <= fitting.MAX_WHOLE and self._view.division != PADDING:
             arcs = fitting.arcs_from_wholes(self._probe, function, route)
             if arcs is not None and self._follows(function, arcs, route):

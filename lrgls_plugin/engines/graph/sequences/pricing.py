@@ -19,6 +19,7 @@ from lrgls_plugin.engines.graph.sequences.arrays import (
     ON_OVERLOAD,
     OVERLOAD,
     PARKED,
+    PARKING,
     PART,
     PEAK,
     ROUND,
@@ -155,11 +156,12 @@ def _list_route(plan: Plan, route: int, length: int) -> int:
 
 @helper
 def list_plan(plan: Plan, parks: bool) -> int:
-    """Into `tour`. What is missing may be parked on an empty route, or else on the last."""
+    """Into `tour`. What is missing may be parked: in a bag, on an empty route, or on the last."""
     length, routes = 0, len(plan.routes)
     for route in range(routes):
         start, length = length, _list_route(plan, route, length)
-        if parks and (start == length or route + 1 == routes):
+        is_spare = start == length or route + 1 == routes
+        if parks and (is_spare if plan.counters[PARKING] < 0 else route == plan.counters[PARKING]):
             for k in range(plan.counters[MISSING]):
                 plan.tour[length] = plan.missing[k]
                 length += plan.route[plan.missing[k]] < 0

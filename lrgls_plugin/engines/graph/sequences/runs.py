@@ -9,10 +9,12 @@ from lrgls_plugin.engines.graph.search import GraphSearch
 from lrgls_plugin.engines.graph.sequences.arrays import (
     BEST_BREACH,
     BEST_COST,
+    FILL,
     MISSING,
     ON_BREACH,
     ON_LENGTH,
     ON_OVERLOAD,
+    PARKED,
     new_plan,
 )
 from lrgls_plugin.engines.graph.sequences.recognition import Routing, recognise
@@ -30,6 +32,7 @@ _MAX_MISTAKES = 20
 def sequence_runs(search: GraphSearch, row: Row) -> Steps:
     try:
         if routing := (yield from recognise(search.rewritten, row, search.context.proceed)):
+            search.is_rough = bool((routing.problem.checks[:, FILL] == PARKED).any())
             yield from _Runs(search, routing).steps()
     finally:
         search.is_sequence = False
