@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 NODE_WORK = 9  # of recomputing one node
 _SAMPLED_VARIABLES, _GUESSED = 6, 8
+_SPARSE = 3  # what a node costs that seldom changes, and so is seldom in the cache
 _ROUNDING = 1e-9
 
 
@@ -82,7 +83,7 @@ class Meaning:
             reached[node], stirred[node] = bits, min(count, len(variables))
             # Sums, and the terms that feed them, are mostly merged away.
             weight = 0.1 if node.op is Op.SUM or node.support else 1
-            total += weight * min(bits.bit_count() * share, count)
+            total += weight * min(bits.bit_count() * share, _SPARSE * count)
         return total / max(len(variables), 1)
 
 

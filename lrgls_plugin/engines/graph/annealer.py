@@ -53,7 +53,7 @@ class Step(NamedTuple):
 
 class Annealer:
     def __init__(self, search: GraphSearch, rewritten: Rewritten, goal: Goal = "costs") -> None:
-        self._goal, with_costs = goal, goal != "rules"
+        self.goal, with_costs = goal, goal != "rules"
         self.search, context = search, search.context
         vcsp, shared = rewritten.vcsp, context.shared
         scopes = [constraint.scope for constraint in context.vcsp.wide]
@@ -88,7 +88,7 @@ class Annealer:
     @property
     def is_left_behind(self) -> bool:
         """Another technique has met the hard constraints, and this walk never has."""
-        is_met = self.search.context.controller.cost is not None and self._goal != "penalties"
+        is_met = self.search.context.controller.cost is not None and self.goal != "penalties"
         return is_met and self.best_price[0] > 0
 
     @property
@@ -275,7 +275,7 @@ class Annealer:
         if self._unverified is None or broken or not (settled or is_due):
             return
         reporter.flush()
-        ceiling = cost + 1e-7 * (1 + abs(cost)) if self._goal != "rules" else math.inf
+        ceiling = cost + 1e-7 * (1 + abs(cost)) if self.goal != "rules" else math.inf
         if controller.cost is None or controller.cost > ceiling:
             self.search.doubt(self._unverified)
             self.best_price = (math.inf, math.inf)  # so that a wrong price hides no right one

@@ -21,9 +21,10 @@ from lrgls_plugin.engines.graph.neighbourhood import ANYWHERE, Neighbourhood
 from lrgls_plugin.engines.graph.propagation import NO_NODE, assign, propagate, revert
 from lrgls_plugin.kernels.jit import helper, inline, signed
 from lrgls_plugin.kernels.random import below
+from lrgls_plugin.work import MICROSECOND
 
 _VALUES = 12  # that are tried for a variable
-_MOST = 200  # variables that are placed
+_SCANNED, _MOST_WORK = 2000, 400 * MICROSECOND
 
 
 @helper
@@ -50,7 +51,7 @@ def _best_in_use(
 ) -> int:
     """Of the values that others in the row have, or -1."""
     best, least, tried, seen = -1, np.inf, 0, 1 << (state.x[w] & 63)
-    for k in range(min(size, 10 * _MOST)):
+    for k in range(min(size, _SCANNED)):
         u = signed(near.cells[first + (start + k) % size])
         value = translated(graph, near, u, state.x[u], w)
         state.counters[WORK] += 4
@@ -74,9 +75,14 @@ def regroup(
     v = signed(near.cells[first + at])
     left, opened = state.x[v], other_value(graph, state, v, ANYWHERE, rng)
     totals[PENALTY] = totals[UNLOCKED] = 0
+    end = state.counters[WORK] + _MOST_WORK
     for k in range(2 * size if opened >= 0 else 0):
         w, value = signed(near.cells[first + (at + k) % size]), -1
-        if length == _MOST or 3 * state.counters[TRAIL] > len(state.trail):
+        if (
+            length == len(state.x)
+            or state.counters[WORK] > end
+            or 3 * state.counters[TRAIL] > len(state.trail)
+        ):
             break
         if k < size and way != 0:
             value = translated(graph, near, v, opened, w)

@@ -193,7 +193,6 @@ def _kinds(
 ) -> list[tuple[int, int, int]]:
     kinds = [(CHANGE, 0, ANYWHERE)]
     domains = {id(domain): domain for domain in vcsp.domains if len(domain) > 4}
-    has_choices = bool(domains)
     ordered_values = any(map(_are_amounts, domains.values()))
     kinds += [(CHANGE, 0, NEARBY)] * bool(ordered_values)
     cliques = sum(isinstance(c, AllDifferent) and c.is_hard for c in vcsp.wide)
@@ -207,7 +206,7 @@ def _kinds(
         own += [(TRANSFER, ANYWHERE)] * bool(ordered_values)
         if number + 1 < len(families):
             has_groups = len(family[0]) >= _SEQUENCE and not permutations[number]
-            own += [(RELABEL, ANYWHERE), *[(REGROUP, ANYWHERE)] * (has_groups and has_choices)]
+            own += [(RELABEL, ANYWHERE), *[(REGROUP, ANYWHERE)] * (has_groups and bool(domains))]
             if len(family[0]) >= _SEQUENCE:
                 reaches = (ANYWHERE, NEARBY, LEARNT)[: 2 + permutations[number]]
                 own += [(kind, reach) for kind in (REVERSE, SHIFT) for reach in reaches]

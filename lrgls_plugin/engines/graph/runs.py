@@ -18,6 +18,7 @@ _FIRST_RANGE = 1 / 2, 1 / 3000  # of temperatures, in typical rises of the cost
 _MOLTEN, _FROZEN = 0.012, 2e-4
 _QUENCH, _QUENCH_FACTOR = 0.1, 0.15  # the last part of a run, and how much colder it ends
 _HOT_RESTARTS = 6
+_MOST_SAMPLES, _ENOUGH_RISES = 12, 20  # steps, in which to see what a move typically costs
 _FINE_GRAINED = 4  # least changes of the cost in the first temperature
 # A run is caught if it is this few temperatures above a best that has stood for this part of it.
 _CAUGHT, _IDLE = 2, 0.06
@@ -111,7 +112,8 @@ def _runs(annealer: Annealer) -> Steps:
             and (is_first or not annealer.is_left_behind)
         ):
             hot, cold = _useful_range(levels, hot, cold)
-        search.ties = search.ties + 1 if annealer.is_at(record) or is_last else 0
+        is_caught = is_last and not annealer.is_left_behind
+        search.ties = search.ties + 1 if annealer.is_at(record) or is_caught else 0
         if search.ties and _is_fine(annealer, hot):
             is_sampling = True  # longer runs would end in the same basin; try others
         elif search.ties:
@@ -147,10 +149,12 @@ def _restart_hot(annealer: Annealer, hot: float, cold: float, work: float) -> St
 def _typical_rise(annealer: Annealer) -> Generator[int, None, float]:
     """Of the cost, under random moves."""
     rises = sizes = 0.0
-    for _ in range(3):
-        step = annealer.step(1e30, 100 * annealer.move_work, 1e12)
+    for done in range(_MOST_SAMPLES):
+        step = annealer.step(1e30, min(100 * annealer.move_work, MILLISECOND), 1e12)
         rises, sizes = rises + step.rises, sizes + step.rise_sizes
         yield step.work
+        if done >= 2 and (rises >= _ENOUGH_RISES or annealer.goal == "rules"):
+            break
     return sizes / rises if rises else 1.0
 
 

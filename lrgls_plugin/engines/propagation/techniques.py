@@ -7,6 +7,7 @@ import numpy as np
 
 from lrgls_plugin import startup
 from lrgls_plugin.engines.propagation.search import PropagationSearch
+from lrgls_plugin.expressions.graph.nodes import Op, in_order
 from lrgls_plugin.expressions.graph.parts import terms_of
 from lrgls_plugin.model.vcsp import Vcsp
 from lrgls_plugin.model.wide import AllDifferent, Linear, Wide
@@ -18,7 +19,7 @@ _EASY = 20 * MILLISECOND  # work in which the others solve an easy model, withou
 _BESIDE = 2  # where many times have costs of their own, annealing does well on schedules too
 _EARNED = 0.25  # at most: it is easy to beat an annealing that is still hot
 _FEW_TERMS = 5
-_PER_FLAG = 10 * MICROSECOND
+_PER_FLAG, _PER_STEP = 10 * MICROSECOND, MICROSECOND
 _TIMES, _LONG_HORIZON = 20, 300  # values of a likely time, and of one that the others find hard
 _LEADING, _SEEKING, _HELPING = 30, 0.4, 0.03  # times the work of all others
 
@@ -29,7 +30,7 @@ def techniques(search: PropagationSearch, others: Callable[[], float]) -> list[T
     in_python = [c for c, own in rewritten.routes.items() if not own.is_native]
     if not search.context.vcsp.wide or not all(c.is_hard for c in in_python):
         return []
-    times = _likely_times(rewritten.vcsp)
+    times = _likely_times(rewritten)
     if in_python and len(times) <= 2:  # only a rule on times can be probed
         return []
     search.is_schedule, search.amounts = len(times) > 2, _amounts(rewritten.vcsp).sum()
@@ -45,10 +46,18 @@ def techniques(search: PropagationSearch, others: Callable[[], float]) -> list[T
         return others() * (_HELPING + _EARNED * min(search.gains, 1) * merit**2)
 
     is_hard = search.is_schedule and times.max() >= _LONG_HORIZON
-    start = 0 if is_hard else _EASY if search.is_schedule else 10 * _EASY
+    start = 0 if is_hard else _EASY if search.is_schedule else 10 * _EASY + _translating(rewritten)
     differing = (c for c in rewritten.vcsp.wide if isinstance(c, AllDifferent))
     set_up = _PER_FLAG * sum(len(keys) for c in differing for keys in c.keys)
     return [Technique("propagation", _propagation(search), share, start, True, set_up)]
+
+
+def _translating(rewritten: Rewritten) -> int:
+    """About the work of that, some of which cannot be interrupted. The others go first."""
+    if not _cost_terms(rewritten):  # a puzzle is more likely this engine's
+        return 0
+    steps = sum(own.reading.meaning.steps for own in rewritten.routes.values() if own.reading)
+    return _PER_STEP * (steps + sum(len(c.scope) for c in rewritten.vcsp.wide))
 
 
 def _cost_terms(rewritten: Rewritten) -> int:
@@ -60,8 +69,9 @@ def _cost_terms(rewritten: Rewritten) -> int:
     return count
 
 
-def _likely_times(vcsp: Vcsp) -> np.ndarray:
+def _likely_times(rewritten: Rewritten) -> np.ndarray:
     """The sizes of the variables with many values that hard rules tie to their like."""
+    vcsp = rewritten.vcsp
     is_large = vcsp.sizes >= _TIMES
     if not is_large.any():
         return np.zeros(0)
@@ -72,7 +82,7 @@ def _likely_times(vcsp: Vcsp) -> np.ndarray:
     for c in vcsp.wide:
         if isinstance(c, AllDifferent):
             is_place[list(c.scope)] = True
-    scopes = [c.scope for c in vcsp.wide if c.is_hard and not _is_about_places(c)]
+    scopes = [c.scope for c in vcsp.wide if c.is_hard and not _is_about_places(c, rewritten)]
     large = set(np.flatnonzero(is_large).tolist())
     is_tied[[v for scope in scopes if len(large.intersection(scope)) > 1 for v in scope]] = True
     for block in vcsp.dense:
@@ -83,10 +93,15 @@ def _likely_times(vcsp: Vcsp) -> np.ndarray:
     return vcsp.sizes[is_large & is_tied & ~is_place]
 
 
-def _is_about_places(c: Wide) -> bool:
+def _is_about_places(c: Wide, rewritten: Rewritten) -> bool:
     """Whether it only asks who has the same value, and not who is earlier."""
     if isinstance(c, Linear):
         return all(len(own) - own.count(0) <= 1 for own in c.terms[:8])
+    reading = rewritten.routes[c].reading if c in rewritten.routes else None
+    if reading and len(c.scope) > _FEW_TERMS:
+        nodes = in_order(reading.meaning.hard[-1:])
+        uses = [n for n in nodes if any(arg.op is Op.VARIABLE and arg.support for arg in n.args)]
+        return all(n.op is Op.TABLE and np.count_nonzero(n.data) == 1 for n in uses[:8])
     return isinstance(c, AllDifferent)
 
 
