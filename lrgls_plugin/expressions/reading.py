@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 NODE_WORK = 9  # of recomputing one node
 _SAMPLED_VARIABLES, _GUESSED = 6, 8
-_SPARSE = 3  # what a node costs that seldom changes, and so is seldom in the cache
+_WIDE = 40  # variables, from which machine code's early exit no longer makes up for their number
 _ROUNDING = 1e-9
 
 
@@ -74,16 +74,15 @@ class Meaning:
             bits, count = reached.get(node, 0), stirred.get(node, 0.0)
             for arg in node.args:
                 bits, count = bits | reached[arg], count + stirred[arg]
-            if (
-                node.op is Op.TABLE and node.kind is bool
-            ):  # a test for one of many values seldom flips
+            # A test for one of many values seldom flips.
+            if node.op is Op.TABLE and node.kind is bool and len(variables) >= _WIDE:
                 if id(node.data) not in chances:
                     chances[id(node.data)] = 2 * (mean := node.data.mean()) * (1 - mean)
                 count *= chances[id(node.data)]
             reached[node], stirred[node] = bits, min(count, len(variables))
             # Sums, and the terms that feed them, are mostly merged away.
             weight = 0.1 if node.op is Op.SUM or node.support else 1
-            total += weight * min(bits.bit_count() * share, _SPARSE * count)
+            total += weight * min(bits.bit_count() * share, count)
         return total / max(len(variables), 1)
 
 

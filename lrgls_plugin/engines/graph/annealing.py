@@ -28,6 +28,7 @@ from lrgls_plugin.engines.graph.neighbourhood import (
     LEARNT,
     REACH,
     REGROUP,
+    RELABEL,
     SWAP_CHAIN,
     Neighbourhood,
 )
@@ -172,7 +173,11 @@ def anneal(
                 sums[RISES_TAKEN] += taken and rise > 0
             if taken:
                 size = max(abs(rise), abs(totals[COST] - cost)) / temperature
-                walk.yields[number, YIELD] += (
+                # Where values are interchangeable, new labels only dodge the multipliers.
+                is_idle = (
+                    kind == RELABEL and totals[BROKEN] == broken and abs(totals[COST] - cost) < 1e-9
+                )
+                walk.yields[number, YIELD] += (not is_idle) * (
                     3.0 if unlocked < 0 else min(size, _LARGEST_STEP) ** 2 + _PLATEAU_YIELD
                 )
                 _keep_if_best(state, walk)
