@@ -61,6 +61,12 @@ class Meaning:
         """Of what is left as a graph."""
         return [*self.hard, *filter(None, (self.soft, self.cost))]
 
+    @property
+    def is_one_sum(self) -> bool:
+        """Whether it only limits a total."""
+        truth = self.rules[0][0] if len(self.rules) == 1 else None
+        return bool(truth and truth.op is Op.WITHIN and truth.args[0].op is Op.SUM)
+
     @cached_property
     def effort(self) -> float:
         """About how many nodes one variable's change recomputes."""

@@ -186,3 +186,11 @@ def test_nested_lazy_generators_keep_their_meaning(function):
     model.add_cost_function(range(9), function)
     result = solve(model)
     assert (result.status, result.cost) == ("optimal", function(*[1] * 9))
+
+
+def test_a_rule_on_a_sorted_row_has_a_graph_of_modest_size():
+    def apart(*row):
+        return all(b - a >= 2 for a, b in itertools.pairwise(sorted(row)))
+
+    meaning = read(apart, values=50, count=12)[1].meaning
+    assert len(meaning.hard) == 11

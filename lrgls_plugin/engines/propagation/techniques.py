@@ -99,9 +99,10 @@ def _is_about_places(c: Wide, rewritten: Rewritten) -> bool:
         return all(len(own) - own.count(0) <= 1 for own in c.terms[:8])
     reading = rewritten.routes[c].reading if c in rewritten.routes else None
     if reading and len(c.scope) > _FEW_TERMS:
-        nodes = in_order(reading.meaning.hard[-1:])
+        nodes = [] if reading.meaning.is_one_sum else in_order(reading.meaning.hard[-1:])
         uses = [n for n in nodes if any(arg.op is Op.VARIABLE and arg.support for arg in n.args)]
-        return all(n.op is Op.TABLE and np.count_nonzero(n.data) == 1 for n in uses[:8])
+        are_tests = (n.op is Op.TABLE and np.count_nonzero(n.data) == 1 for n in uses[:8])
+        return all(are_tests)
     return isinstance(c, AllDifferent)
 
 

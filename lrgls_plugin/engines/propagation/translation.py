@@ -179,7 +179,7 @@ class _Translator:
         ):
             return False
         reading = self._routes[constraint].reading
-        is_long = len(constraint.scope) > 6
+        is_long = len(constraint.scope) > 6 and not (reading and reading.meaning.is_one_sum)
         return not reading or (is_long and any(n.support is None for n, _ in reading.meaning.rules))
 
     def _probe(self, constraint: Any) -> Generator[int, None, bool]:

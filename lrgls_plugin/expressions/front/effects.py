@@ -51,10 +51,12 @@ def keeps_to_itself(purity: Purity, nodes: list[ast.AST], outer: list[Any]) -> b
                 continue
         if not is_harmless:
             return False
-    return all(
-        type(own) is FunctionType and is_written(own) or purity.is_pure(own)
-        for own in filter(callable, outer)
-    )
+    called = [own for own in filter(callable, outer) if not _is_users_function(own)]
+    return all(purity.is_pure(own) and not hasattr(own, "cache_info") for own in called)
+
+
+def _is_users_function(value: Any) -> bool:
+    return type(value) is FunctionType and is_written(value)
 
 
 def has_fixed_sizes(nodes: list[ast.AST]) -> bool:

@@ -56,7 +56,7 @@ def limits_of(node: Node, wanted: bool) -> tuple[float, float] | None:
     return None
 
 
-def grain(number: Node) -> float:
+def grain(number: Node, depth: int = 2) -> float:
     """What one variable typically changes it by: between its least step and its whole range."""
     terms = linear_form(number)[1] if number.op is Op.SUM else {number: 1}
     terms = {term: weight for term, weight in terms.items() if term.support != ()}
@@ -65,8 +65,10 @@ def grain(number: Node) -> float:
     steps = []
     for term, weight in list(terms.items())[:: len(terms) // 32 + 1]:
         width = term.high - term.low
-        if term.op in (Op.ABS, Op.MAXIMUM, Op.MINIMUM) and term.support is None:
-            step = max((grain(arg) for arg in term.args[:4] if arg.support != ()), default=1)
+        if term.op in (Op.ABS, Op.MAXIMUM, Op.MINIMUM) and term.support is None and depth:
+            step = max(
+                (grain(arg, depth - 1) for arg in term.args[:4] if arg.support != ()), default=1
+            )
         elif term.op in (Op.TABLE, Op.VARIABLE):
             options = len(np.unique(term.data)) if term.op is Op.TABLE else width + 1
             step = width / math.sqrt(max(options - 1, 1))

@@ -109,9 +109,9 @@ def _probed(rewritten: Rewritten) -> list[Row | None]:
             continue
         for filler in (0, len(domain) - 1):
             row = [*range(len(domain)), *[filler] * (size - len(domain))]
-            doubled = [1, 1, 1, *row[3:]]
             holds = (_holds(c, random.permutation(row).tolist()) for _ in range(3))
-            if all(holds) and not _holds(c, doubled):
+            doubled = ([*row[:k], row[k + 1], *row[k + 1 :]] for k in (1, 3, len(domain) - 3))
+            if all(holds) and not any(_holds(c, own) for own in doubled):
                 rows.append(Row(list(c.scope), [domain[k] for k in row], [c]))
     return rows
 
