@@ -99,9 +99,8 @@ def report(rows, runs, seeds):
         peers = [runs.get((name, peer)) for peer in ("CP-SAT", "PyVRP")]
         known = float(row["best_known"])
         table.append((name.split(" ", 1)[1], *map(shown, (own, *peers)), f"{known:.7g}"))
-        sets[row["set"]].append(
-            (own.cost, min(peer.cost if peer else math.inf for peer in [*peers]), known)
-        )
+        costs = [peer.cost for peer in peers if peer]
+        sets[row["set"]].append((own.cost, min(costs, default=None), known))
     print_table(("Instance", "lrgls", "CP-SAT", "PyVRP", "Best known"), table)
     titles = (
         "Set",
@@ -126,6 +125,8 @@ def shown(run):
 
 
 def summary(costs, best):
+    if None in costs:
+        return "", "", ""
     gaps = [(cost - known) / max(known, 1) for cost, known in zip(costs, best, strict=True)]
     return f"{mean_score(costs, best):.3f}", f"{statistics.median(gaps):.1%}", costs.count(math.inf)
 
