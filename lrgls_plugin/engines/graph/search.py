@@ -21,7 +21,7 @@ class GraphSearch:
     is_alone: bool  # no other engine can take the model
     ties: int = 0  # runs in a row that ended at the best price so far, which may be the optimum
     is_sequence: bool = False  # or it is being probed for one
-    is_rough: bool = False  # its partial plans have no true price, so annealing may do better
+    is_rough: bool = False  # so that annealing on the graph may do as well
     setbacks: int = 0  # runs on the sequence, in a row, that ended behind another technique
 
     def note_run(self, cost: float | None) -> None:

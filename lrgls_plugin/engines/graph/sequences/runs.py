@@ -15,6 +15,7 @@ from lrgls_plugin.engines.graph.sequences.arrays import (
     ON_LENGTH,
     ON_OVERLOAD,
     PARKED,
+    Problem,
     new_plan,
 )
 from lrgls_plugin.engines.graph.sequences.recognition import Routing, recognise
@@ -32,10 +33,16 @@ _MAX_MISTAKES = 20
 def sequence_runs(search: GraphSearch, row: Row) -> Steps:
     try:
         if routing := (yield from recognise(search.rewritten, row, search.context.proceed)):
-            search.is_rough = bool((routing.problem.checks[:, FILL] == PARKED).any())
+            search.is_rough = _is_rough(routing.problem)
             yield from _Runs(search, routing).steps()
     finally:
         search.is_sequence = False
+
+
+def _is_rough(problem: Problem) -> bool:
+    """Whether partial plans have no true price, or each place costs a call on the whole plan."""
+    is_one_route = len(problem.is_bag) == 1 and problem.pays_arcs and not problem.is_exact
+    return bool(is_one_route or (problem.checks[:, FILL] == PARKED).any())
 
 
 class _Runs:
