@@ -9,16 +9,20 @@ from public_surface import surface
 from lrgls_plugin.cli.main import main
 
 DATA = Path(__file__).with_name("data")
-RELEASED = json.loads((DATA / "surface-0.1.0.json").read_text())
+RELEASED = {
+    f"{name} in {path.stem}": (name, shape)
+    for path in sorted(DATA.glob("surface-*.json"))
+    for name, shape in json.loads(path.read_text()).items()
+}
 
 
 def positional(shape):
     return [part for part in shape if not part.startswith(("keyword_only", "var_keyword"))]
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_released_names_arguments_and_flags_remain(name):
-    old, new = RELEASED[name], surface()[name]
+@pytest.mark.parametrize(("name", "old"), RELEASED.values(), ids=RELEASED)
+def test_released_names_arguments_and_flags_remain(name, old):
+    new = surface()[name]
     assert set(old) <= set(new)
     assert positional(new)[: len(positional(old))] == positional(old)
     added = [part for part in new if part not in old and part.startswith(("posit", "keyword"))]

@@ -66,8 +66,13 @@ class _Recogniser:
         self._choices = np.array(
             [[own.get(lane, -1) for lane in lanes] for own in places] or [[0]] * len(self._times)
         )
+        if len(self._rules) < (turns := _DENSE * self._meetings()):
+            raise _Unfit
         pairs = [rule for rule in self._rules if len({self._task[v] for v in rule[0]}) == 2]
-        self._require_turns(pairs)
+        if len(pairs) < max(turns, 1) or any(
+            sum(self._sizes[v] >= TIMES for v in own) != 2 for own, _ in pairs
+        ):
+            raise _Unfit
         costs = self._costs(
             [rule for rule in self._rules if len({self._task[v] for v in rule[0]}) != 2]
         )
@@ -97,16 +102,15 @@ class _Recogniser:
         self._task |= {v: task for task, v in modes.items()}
         return [modes[task] for task in sorted(modes)]
 
-    def _require_turns(self, pairs: list[Rule]) -> None:
+    def _meetings(self) -> int:
+        """How many pairs could start together on one lane."""
         first = np.array(self._origins)
         ends = first + self._vcsp.sizes[self._times]
         allowed = (self._choices >= 0).astype(np.float32)
         meet = np.triu(
             (first[:, None] < ends) & (first < ends[:, None]) & (allowed @ allowed.T > 0), 1
         )
-        are_timed = all(sum(self._sizes[v] >= TIMES for v in scope) == 2 for scope, _ in pairs)
-        if not (pairs and are_timed) or len(pairs) < _DENSE * meet.sum():
-            raise _Unfit
+        return int(meet.sum())
 
     def _costs(self, rules: list[Rule]) -> list[np.ndarray]:
         """Per task, by lane and time; infinite where that is forbidden."""
