@@ -20,6 +20,7 @@ import numpy as np
 from lrgls_plugin.expressions.front.calling import unwrap
 from lrgls_plugin.expressions.front.source import (
     Definition,
+    bare_signature,
     body_of,
     compile_again,
     definition_of,
@@ -164,19 +165,12 @@ def rewritten(definition: Definition, thorough: bool, shadowed: frozenset[str]) 
     body = body_of(definition)
     if body.is_generator or any(isinstance(n, ast.NamedExpr) for n in own_nodes(body.statements)):
         raise Unreadable("it cannot be given a distance")
-    signature = copy.deepcopy(definition.args)
-    # The real defaults come from the live function.
-    signature.defaults = [ast.Constant(None)] * len(signature.defaults)
-    signature.kw_defaults = [None] * len(signature.kwonlyargs)
-    for node in ast.walk(signature):
-        if isinstance(node, ast.arg):
-            node.annotation = None
     statements = _Rewriter(thorough, body.local_names | shadowed).block(
         [*copy.deepcopy(body.statements), ast.Return(None)]
     )
     start = ast.Assign([ast.Name(_TOTAL, ast.Store())], ast.Constant(0.0))
     function: Any = ast.parse("def _lrgls_distance(): pass").body[0]
-    function.args, function.body = signature, [start, *statements]
+    function.args, function.body = bare_signature(definition), [start, *statements]
     for node in ast.walk(function):
         if not hasattr(node, "lineno") and isinstance(node, ast.stmt | ast.expr):
             node.lineno = node.end_lineno = definition.lineno

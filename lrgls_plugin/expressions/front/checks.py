@@ -11,6 +11,7 @@ from typing import Any
 
 from lrgls_plugin.expressions.front.purity import PURE_METHODS
 from lrgls_plugin.expressions.front.source import (
+    bare_signature,
     body_of,
     compile_again,
     definition_of,
@@ -107,12 +108,7 @@ def _made(function: FunctionType, definition: Any, body: list[ast.stmt]) -> Func
     outer = function.__code__.co_freevars
     maker: Any = ast.parse(f"def maker({', '.join(outer)}):\n def check(): pass")
     check = maker.body[0].body[0]
-    check.args, check.body = copy.deepcopy(definition.args), body
-    check.args.defaults = [ast.Constant(None)] * len(check.args.defaults)
-    check.args.kw_defaults = [None] * len(check.args.kwonlyargs)
-    for node in ast.walk(check.args):
-        if isinstance(node, ast.arg):
-            node.annotation = None
+    check.args, check.body = bare_signature(definition), body
     code = compile_again(ast.fix_missing_locations(maker))
     for _ in range(2):
         code = next(part for part in code.co_consts if isinstance(part, CodeType))

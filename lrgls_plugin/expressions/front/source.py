@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import copy
 import functools
 import linecache
 import re
@@ -149,3 +150,15 @@ def own_nodes(statements: list[ast.stmt]) -> Iterator[ast.AST]:
 def targets_of(comprehension: ast.expr) -> frozenset[str]:
     targets = [loop.target for loop in getattr(comprehension, "generators", ())]
     return frozenset(n.id for t in targets for n in ast.walk(t) if isinstance(n, ast.Name))
+
+
+def bare_signature(definition: Definition) -> ast.arguments:
+    """A copy of its parameters that evaluates nothing when it is compiled again."""
+    signature = copy.deepcopy(definition.args)
+    # The real defaults come from the live function.
+    signature.defaults = [ast.Constant(None)] * len(signature.defaults)
+    signature.kw_defaults = [None] * len(signature.kwonlyargs)
+    for node in ast.walk(signature):
+        if isinstance(node, ast.arg):
+            node.annotation = None
+    return signature
