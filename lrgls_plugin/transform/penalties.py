@@ -47,6 +47,8 @@ def with_hard_constraints(vcsp: Vcsp, proceed: Callable[[], None]) -> Hardened |
     steps = {code: _steps(alike, proceed) for code, alike in by_code.items()}
     tables = [(0, high - low) for low, high in (block.costs.span for block in vcsp.dense)]
     huge = _huge([*((own, own) for own in {*weights.values()}), *steps.values(), *tables])
+    if huge == math.inf:
+        return None
     graded = {c for code, (least, _) in steps.items() if least >= huge for c in by_code[code]}
     wrappers = Wrappers()
 
@@ -55,8 +57,6 @@ def with_hard_constraints(vcsp: Vcsp, proceed: Callable[[], None]) -> Hardened |
             return as_rule(c, wrappers)
         return replace(c, weight=None) if weights.get(c, 0) >= huge else c
 
-    if huge == math.inf:
-        return None
     return Hardened(replace(vcsp, wide=list(map(hardened, vcsp.wide))), 0 if graded else huge)
 
 
